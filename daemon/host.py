@@ -36,6 +36,8 @@ MAX_COMPLAINTS = 1000
 
 
 class LinuxHost(Host):
+    paced = False
+
     def __init__(self, interfaces: list[Interface], random: Random, link_table: DeliveryTable | None) -> None:
         super().__init__(interfaces, random, link_table)
         self.lateness = Lateness()
@@ -52,7 +54,7 @@ class LinuxHost(Host):
         self._feedback: socket.socket | None = None
         self._link_rates: dict[Address, float] = {}
         self._queue_watch: Timer | None = None
-        self._last_progress = 0.0
+        self._last_progress = self._busy_until = 0.0
         self._complaints: set[str] = set()
         self._stopped = False
 
@@ -210,6 +212,12 @@ class LinuxHost(Host):
         except OSError as error:
             self._complain("send_errors", f"cannot send on {self.interfaces[interface].name}: {error.strerror}")
             self.set_timer(0.01, self._datagram_left)
+            return
+        if self.paced:  # it counts as gone when it begins, as under the radio medium
+            start = max(self.now(), self._busy_until)
+            self._busy_until = start + self.interfaces[interface].frame_time(len(payload))
+            self.set_timer(start - self.now(), self._datagram_left)
+            return
         if self._unsent == 1:
             self._last_progress = self.now()
         self._watch_queue()

@@ -13,6 +13,7 @@ from typing import Any
 
 from meshair.daemon import monitor
 from meshair.daemon.host import LinuxHost
+from meshair.daemon.kernel_counters import kernel_drops
 from meshair.protocols.address import format_address
 from meshair.protocols.api import DeliveryTable, Interface
 from meshair.protocols.registry import ProtocolClass
@@ -31,6 +32,7 @@ class DaemonConfig:
     counters: Mapping[str, int] | None = None  # to go on from
     monitor_path: Path | None = None
     feedback_path: Path | None = None
+    paced: bool = False  # nothing tells when a frame has left, so its time on the air is reckoned
 
 
 def run_daemon(config: DaemonConfig) -> None:
@@ -47,6 +49,7 @@ async def _serve(config: DaemonConfig) -> None:
         loop.add_signal_handler(number, stop.set)
     host = LinuxHost(list(config.interfaces), Random(config.seed), config.link_table)
     host.network_is_new = config.network_is_new
+    host.paced = config.paced
     host.counters.update(config.counters)
 
     def on_fault(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -76,6 +79,7 @@ def _status(host: LinuxHost) -> dict[str, Any]:
         "source_routes": list(host.protocol.source_routes().items()),
         "counters": host.counters,
         "events": list(host.events),
+        "kernel": kernel_drops(),
         "feeding": host.feeding,
         "lateness": list(host.lateness.buckets.items()),
     }

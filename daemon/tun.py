@@ -1,9 +1,11 @@
 """The TUN device through which a protocol carries IP packets itself."""
 
+import errno
 import fcntl
 import os
 import socket
 import struct
+from contextlib import suppress
 from pathlib import Path
 
 from meshair.daemon.interfaces import IFF_UP, SIOCSIFFLAGS, SIOCSIFMTU, DaemonError, interface_ioctl
@@ -21,9 +23,9 @@ def open_tun() -> int:
     try:
         return os.open(TUN_PATH, os.O_RDWR | os.O_NONBLOCK)
     except OSError as error:
+        mend = f"run `chmod 666 {TUN_PATH}`, or use sudo" if error.errno == errno.EACCES else "run `modprobe tun`"
         raise DaemonError(
-            f"this protocol needs {TUN_PATH} ({error.strerror}): "
-            f"run `modprobe tun`, or give the container `--device {TUN_PATH}`"
+            f"this protocol needs {TUN_PATH} ({error.strerror}): {mend}, or give the container `--device {TUN_PATH}`"
         ) from None
 
 
@@ -33,7 +35,8 @@ def create_tun(mtu: int) -> tuple[int, str]:
     answer = fcntl.ioctl(descriptor, TUNSETIFF, struct.pack("16sH22x", f"{TUN_PREFIX}%d".encode(), IFF_TUN | IFF_NO_PI))
     name = answer[:16].rstrip(b"\0").decode()
     interface_ioctl(name, SIOCSIFMTU, struct.pack("i", mtu))
-    interface_ioctl(name, SIOCSIFTXQLEN, struct.pack("i", QUEUE_LENGTH))
+    with suppress(PermissionError):  # in a user namespace it stays at 500
+        interface_ioctl(name, SIOCSIFTXQLEN, struct.pack("i", QUEUE_LENGTH))
     interface_ioctl(name, SIOCSIFFLAGS, struct.pack("H", IFF_UP))
     return descriptor, name
 

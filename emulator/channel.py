@@ -59,6 +59,7 @@ class Channel:
                 sender, receiver = index[link.sender], index[link.receiver]
                 rate = link.rate or radio.cable_rate
                 self.cables[sender][receiver] = UsableLink(sender, receiver, link.delivery, rate, cable=True)
+        self._delays = {(index[k.sender], index[k.receiver]): k.delay for k in topology.links if k.delay is not None}
         self._paths: dict[tuple[int, float], dict[int, Path]] = {}
 
     def paths(self, sender: int, rate: float) -> dict[int, Path]:
@@ -91,6 +92,9 @@ class Channel:
     def link_rate(self, sender: int, receiver: int) -> float:
         cable = self.cables[sender].get(receiver)
         return cable.rate if cable else self.unicast_rate(sender, receiver)
+
+    def delay(self, sender: int, receiver: int) -> float:
+        return self._delays.get((sender, receiver), self.radio.delay)
 
     def ack_rate(self, standard_rate: float) -> float:
         """The rate whose paths decide the fate of an ACK sent at `standard_rate`."""

@@ -23,6 +23,7 @@ class FadingSettings:
     bad_time: float | None = field(default=None, metadata={"min": 0.0001})
     good_loss: float = field(default=0.0, metadata={"min": 0, "max": 1})
     bad_loss: float = field(default=1.0, metadata={"min": 0, "max": 1})
+    frame_interval: float | None = field(default=None, metadata={"min": 0.00001})
     reciprocal: bool = True
 
     def __post_init__(self) -> None:

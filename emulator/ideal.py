@@ -24,7 +24,6 @@ class Ideal(Mac):
 
     def __init__(self, channel: Channel, clock: Clock, random: Random, listener: Listener, counters: list[Counters]):
         super().__init__(channel, clock, random, listener, counters)
-        self._delay = round(channel.radio.delay * SECOND)
         self._transmitters: dict[Hashable, Transmitter] = {}
 
     def send(self, frame: Frame) -> None:
@@ -53,7 +52,8 @@ class Ideal(Mac):
         assert frame
         receivers = self._propagate(frame)
         for receiver in receivers:
-            self.clock.at(self.clock.now + self._delay, self._arrive, (receiver, frame))
+            delay = round(self.channel.delay(frame.sender, receiver) * SECOND)
+            self.clock.at(self.clock.now + delay, self._arrive, (receiver, frame))
         success = bool(receivers) or frame.receiver == BROADCAST
         if not success and frame.attempts <= self.retries:
             self._start(transmitter, frame)

@@ -39,6 +39,7 @@ class LiveChannel(Channel):
         self._losses = deque(topology.losses)
         self._set_links: list[dict[int, float]] = [{} for _ in topology.nodes]
         self.switched_off: set[int] = set()
+        self.revision = 0  # counts the changes applied
 
     def begin(self, changes: Iterable[Change], origin: int | None = None) -> None:
         origin = self._clock.now if origin is None else max(origin, self._clock.now)
@@ -55,11 +56,17 @@ class LiveChannel(Channel):
     def time(self) -> float:
         return (self._clock.now - self._origin) / SECOND * self._has_begun
 
+    @property
+    def varies(self) -> bool:
+        """Whether links can change by themselves."""
+        return bool(self._tracks or self._losses or self._fading)
+
     def position(self, node: int) -> Position | None:
         return self._tracks[node].at(self.time) if node in self._tracks else self._positions[node]
 
     def apply(self, change: Change) -> None:
         node = self._index[change.node]
+        self.revision += 1
         if change.position is not None:
             now, here = self.time, self.position(node) or change.position
             arrival = now + dist(here, change.position) / change.speed if change.speed else now

@@ -16,7 +16,7 @@ from meshair.netns.scheduling import preempt_others
 
 ETHERNET_HEADER = 14
 ETH_P_ALL = 3
-IPV4 = b"\x08\x00"
+IPV4, IPV6 = b"\x08\x00", b"\x86\xdd"
 NETWORK_CONTROL = 0xC0  # DSCP CS6 and above
 SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
 SOL_PACKET, PACKET_STATISTICS = 263, 6
@@ -131,6 +131,12 @@ class RadioMedium:
             seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
             age = max(0, time.time_ns() - seconds * SECOND - nanoseconds)
             receiver = BROADCAST if data[0] & 1 else self._node_of_mac.get(data[:6], NOBODY)
-            urgent = data[12:ETHERNET_HEADER] != IPV4 or data[ETHERNET_HEADER + 1] >= NETWORK_CONTROL
-            frame = Frame(node, receiver, len(data) - ETHERNET_HEADER, data, urgent)
+            frame = Frame(node, receiver, len(data) - ETHERNET_HEADER, data, _is_urgent(data))
             clock.at(max(clock.now, time.monotonic_ns() - age - backdate), self.air.send, frame)
+
+
+def _is_urgent(frame: bytes) -> bool:
+    kind = frame[12:ETHERNET_HEADER]
+    if kind == IPV4:
+        return frame[ETHERNET_HEADER + 1] >= NETWORK_CONTROL
+    return kind != IPV6 or frame[ETHERNET_HEADER] << 4 & 0xFF >= NETWORK_CONTROL

@@ -13,12 +13,17 @@ DEFAULT_SENSITIVITY = -82.0
 DCF_RETRIES = 6  # dot11ShortRetryLimit: seven attempts
 
 
-def resolve_radio(radio: RadioSettings, topology: Topology, burst: int = 0) -> RadioSettings:
+def resolve_radio(radio: RadioSettings, topology: Topology, burst: int = 0, medium: str = "radio") -> RadioSettings:
     """`burst` is the most frames that a program will send at once."""
     radio = replace(radio, queue=radio.queue or max(DEFAULT_QUEUE, burst))
     radio = _resolve_thresholds(_resolve_rates(_resolve_propagation(radio, topology), topology))
-    if radio.delay and radio.mac != "ideal":
-        raise RadioError('radio.delay applies to mac = "ideal" only: remove it, or choose that MAC')
+    if medium == "netem" and radio.mac == "tdma":
+        raise RadioError('netem cannot share slots among nodes: use the radio medium for mac = "tdma"')
+    is_delayed = radio.delay or any(link.delay and not link.cable for link in topology.links)
+    if is_delayed and radio.mac != "ideal" and medium != "netem":
+        raise RadioError(
+            'radio.delay and a link\'s delay apply to mac = "ideal" or netem only: remove it, or choose one'
+        )
     if radio.retries is None:
         radio = replace(radio, retries=DCF_RETRIES if radio.mac == "dcf" else 0)
     return replace(radio, frequency=radio.frequency or (5.18 if radio.standard == "a" else 2.412))

@@ -19,6 +19,11 @@ def address_of(node: int) -> Address:
     return NETWORK | block << 8 | host + 1
 
 
+def address6_of(address: Address) -> str:
+    """10.44.0.7 has fd44::7."""
+    return f"fd44::{address & 0xFFFF:x}"
+
+
 def mac_of(address: Address) -> bytes:
     return b"\x02\x00" + address.to_bytes(4)
 

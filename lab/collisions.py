@@ -13,7 +13,7 @@ class CollisionTally:
         self.nodes: list[Counter[str]] = [Counter() for _ in experiment.names]
 
     def record(self, node: int, sender: int, packet: bytes) -> None:
-        protocol, addresses = self._experiment.protocol, self._experiment.addresses
+        protocol, addresses = self._experiment.protocols[sender], self._experiment.addresses
         if ip.starts_datagram(packet, addresses[sender], protocol.port):
             with suppress(MalformedError):
                 self.nodes[node].update(protocol.classify_collision(packet[ip.UDP_OVERHEAD :], addresses[node]))

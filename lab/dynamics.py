@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from meshair.emulator.topology.model import Topology
-from meshair.lab.scenario import Scenario
+from meshair.lab.scenario import FlowSpec, Scenario
 from meshair.lab.topology_spec import check_node, random_area
 from meshair.protocols.settings import SettingError
 
@@ -20,6 +20,8 @@ def resolve_dynamics(scenario: Scenario, topology: Topology) -> Scenario:
             f"fading.shadowing and fading.multipath act on signal levels, and a {scenario.radio.propagation} has none: "
             "set radio.propagation to a path-loss model, or use good_time and bad_time"
         )
+    if scenario.medium == "netem" and scenario.fading.good_time and not scenario.fading.frame_interval:
+        scenario = replace(scenario, fading=replace(scenario.fading, frame_interval=_frame_interval(scenario)))
     for number, change in enumerate(scenario.changes):
         check_node(f"event.{number}.node", change.node, topology)
         check_node(f"event.{number}.peer", change.peer or change.node, topology)
@@ -38,3 +40,12 @@ def resolve_dynamics(scenario: Scenario, topology: Topology) -> Scenario:
     )
     area = random_area(scenario) if scenario.topology.generator == "random" else (width, height)
     return replace(scenario, mobility=replace(mobility, area=mobility.area or area))
+
+
+def _frame_interval(scenario: Scenario) -> float:
+    """That of the busiest flow. netem's Gilbert-Elliott model counts frames, not seconds."""
+    assert scenario.radio.rate
+    return min(
+        8e-6 * flow.size / scenario.radio.rate if flow.kind in ("bulk", "batch") else 1 / flow.packets_per_second
+        for flow in scenario.flows or [FlowSpec(kind="sessions")]
+    )

@@ -15,18 +15,19 @@ from meshair.emulator.live_channel import LiveChannel
 from meshair.emulator.resolve import resolve_radio
 from meshair.emulator.topology.model import Topology, components
 from meshair.lab.addressing import NETWORK, PREFIX_LENGTH, RADIO, address_of
+from meshair.lab.commands import split_command
 from meshair.lab.dynamics import resolve_dynamics
 from meshair.lab.etx_matrix import read_etx_matrix
+from meshair.lab.node_protocols import Choice, choose_protocols
 from meshair.lab.scenario import FlowSpec, Scenario
 from meshair.lab.topology_spec import check_node, make_topology
 from meshair.protocols.address import Address
 from meshair.protocols.api import DeliveryTable, Interface
 from meshair.protocols.ip import HEADER_SIZE
 from meshair.protocols.paths import etx_graph, shortest_paths
-from meshair.protocols.registry import ProtocolClass, find_protocol
-from meshair.protocols.settings import SettingError, dump_settings, load_settings
+from meshair.protocols.registry import ProtocolClass
+from meshair.protocols.settings import SettingError
 
-DEFAULT_PROTOCOL = "olsr"
 GOOD_ETX = 4.0  # links for the suggested flow
 
 
@@ -36,14 +37,27 @@ class Experiment:
 
     scenario: Scenario
     topology: Topology
-    protocol: ProtocolClass
-    settings: list[Any]  # the protocol's, for each node
+    choices: list[Choice]  # each node's protocol
     matrices: dict[str, DeliveryTable]  # the ETX matrices that those name
     notes: list[str]
 
     @cached_property
     def names(self) -> list[str]:
         return list(self.topology.index)
+
+    @cached_property
+    def protocols(self) -> list[ProtocolClass]:
+        return [choice.protocol for choice in self.choices]
+
+    @cached_property
+    def settings(self) -> list[Any]:
+        return [choice.settings for choice in self.choices]
+
+    @cached_property
+    def settling(self) -> tuple[float, float]:
+        """The longest that any node's protocol names."""
+        least, patience = zip(*(protocol.settling(settings) for _, protocol, settings in self.choices), strict=True)
+        return max(least), max(patience)
 
     @cached_property
     def addresses(self) -> list[Address]:
@@ -83,7 +97,7 @@ class Experiment:
         return connected_parts(len(self.names), self.links)
 
     def link_table_for(self, node: int) -> DeliveryTable | None:
-        source = self.protocol.link_source(self.settings[node])
+        source = self.protocols[node].link_source(self.settings[node])
         return None if source is None else self.delivery if source == "truth" else self.matrices[source]
 
     def interface_of(self, node: int) -> Interface:
@@ -121,7 +135,7 @@ def prepare(scenario: Scenario, notes: list[str], *, suggest_flow: bool = False)
     # A batch must fit the queue, or only the protocols that buffer for themselves would get it whole.
     fragment = scenario.radio.mtu - HEADER_SIZE & ~7
     bursts = [flow.batch * ceil((flow.size + 8) / fragment) for flow in scenario.flows if flow.kind == "batch"]
-    radio = resolve_radio(scenario.radio, topology, max(bursts, default=0))
+    radio = resolve_radio(scenario.radio, topology, max(bursts, default=0), scenario.medium)
     if (scenario.radio.range or scenario.radio.sense_range) and not radio.range:
         notes = [*notes, f'the range is ignored: the links come from "{radio.propagation}", not from "disc"']
     for number, flow in enumerate(scenario.flows):
@@ -130,38 +144,27 @@ def prepare(scenario: Scenario, notes: list[str], *, suggest_flow: bool = False)
         for key, name in (("from", flow.source), ("to", flow.ends[1]), *(("to", name) for name in flow.group)):
             if name is not None:
                 check_node(f"flow.{number}.{key}", name, topology)
-    protocol, settings, table = _prepare_protocol(scenario.protocol, topology)
-    if not protocol.carries_multicast and any(flow.group for flow in scenario.flows):
+    for number, program in enumerate(scenario.programs):
+        split_command(f"program.{number}.command", program.command)
+        for name in program.runs_on([]):
+            check_node(f"program.{number}.nodes", name, topology)
+    choices, table = choose_protocols(scenario.protocol, topology)
+    if not any(choice.protocol.carries_multicast for choice in choices) and any(flow.group for flow in scenario.flows):
         raise SettingError(f"a flow goes to a group, and {table['name']} has no multicast: use odmrp, or a flow a node")
     scenario = resolve_dynamics(replace(scenario, radio=radio, protocol=table), topology)
-    files = {protocol.link_source(each) for each in settings} - {"truth"}
+    files = {protocol.link_source(settings) for _, protocol, settings in choices} - {"truth"}
     matrices = {file: read_etx_matrix(Path(file), NETWORK) for file in files if file is not None}
     for file, matrix in matrices.items():
         if len(matrix) != len(topology.nodes):
             raise SettingError(f"{file} has {len(matrix)} rows for {len(topology.nodes)} nodes: give one row a node")
 
     notes = [*notes, *_condensed(topology.notes)]
-    experiment = Experiment(scenario, topology, protocol, settings, matrices, notes)
+    experiment = Experiment(scenario, topology, choices, matrices, notes)
     _ = experiment.channel  # made now, so that a network too dense to model is refused as bad input
     if suggest_flow and not scenario.flows and (pair := experiment.far_pair()):
         flow = FlowSpec(experiment.names[pair[0]], experiment.names[pair[1]])
         return replace(experiment, scenario=replace(scenario, flows=(flow,)))
     return experiment
-
-
-def _prepare_protocol(table: dict[str, Any], topology: Topology) -> tuple[ProtocolClass, list[Any], dict[str, Any]]:
-    common = dict(table)
-    name = str(common.pop("name", DEFAULT_PROTOCOL)).strip()
-    per_node = common.pop("nodes", {})
-    protocol = find_protocol(name)
-    defaults = load_settings(protocol.Settings, common, "protocol")
-    settings = [defaults] * len(topology.nodes)
-    if not (isinstance(per_node, dict) and all(isinstance(keys, dict) for keys in per_node.values())):
-        raise SettingError("protocol.nodes holds a table for each node: write [protocol.nodes.NAME]")
-    for node, keys in per_node.items():
-        check_node("protocol.nodes", node, topology)
-        settings[topology.index[node]] = load_settings(protocol.Settings, common | keys, f"protocol.nodes.{node}")
-    return protocol, settings, {"name": name, **dump_settings(defaults), **({"nodes": per_node} if per_node else {})}
 
 
 def _condensed(notes: tuple[str, ...], most: int = 10) -> list[str]:

@@ -1,7 +1,9 @@
 """`--set KEY=VALUE`."""
 
+import json
+import os
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from meshair.protocols.settings import SettingError
@@ -18,6 +20,15 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         except (ValueError, RecursionError):
             parsed[key.strip()] = text.strip()  # a word needs no quotes on a command line
     return parsed
+
+
+def format_value(value: Any) -> str:
+    """As TOML, which `parse_assignments` reads back."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{format_value(str(key))} = {format_value(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(format_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False, default=os.fspath)
 
 
 def override(document: dict[str, Any], key: str, value: Any) -> None:
@@ -38,7 +49,7 @@ def override(document: dict[str, Any], key: str, value: Any) -> None:
         elif isinstance(container, dict):
             is_name = steps[depth - 1 : depth] == ["nodes"]
             slot = step if is_name else next((known for known in container if known.lower() == step.lower()), step)
-            container.setdefault(slot, [] if step in ("flow", "links", "event") else {})
+            container.setdefault(slot, [] if step in ("flow", "links", "event", "program") else {})
         else:
             raise SettingError(f"--set {key}: {place} is a single value and has no keys: set {place} itself")
         if depth == len(steps) - 1:

@@ -1,12 +1,7 @@
-"""The result format, and its storage."""
+"""The result format."""
 
-import json
-import os
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from itertools import count
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from meshair import __version__
@@ -32,6 +27,7 @@ class Observation(NamedTuple):
     nodes: NodeCounters
     routing: Sequence[Routing]
     events: Events
+    programs: Sequence[Mapping[str, Any]] = ()  # but for this, with one for each application
 
 
 def describe_topology(experiment: Experiment, channel: LiveChannel) -> dict[str, Any]:
@@ -69,11 +65,12 @@ def make_result(
         {"name": name, **_growth(old, new)}
         for name, old, new in zip(experiment.names, before, after.nodes, strict=True)
     ]
-    lost: Counter[str] = Counter()
-    for node in nodes:
-        lost.update(node["lost"])
-    transmissions = sum(node["frames"] - node["acks"] for node in nodes)
+    lost = {cause: _total([node["lost"] for node in nodes], cause) for cause in nodes[0]["lost"]}
+    air = {key: _total(nodes, key) for key in ("frames", "acks", "cable_frames")}
     deliveries = sum(flow.deliveries() for flow in flows)
+    cost = (
+        None if air["acks"] is None or not deliveries else round(((air["frames"] or 0) - air["acks"]) / deliveries, 3)
+    )
     unsettled = not warmup.settled and experiment.scenario.warmup is None
     return {
         "format": RESULT_FORMAT,
@@ -82,64 +79,39 @@ def make_result(
         "time": "virtual" if timing is None else "real",
         "seed": experiment.scenario.seed,
         "scenario": dump_settings(experiment.scenario),
-        "protocol": dict(experiment.protocol.facts(experiment.settings[0])),
+        "protocol": {
+            key: fact for _, each, settings in experiment.choices[::-1] for key, fact in each.facts(settings).items()
+        },
         "topology": describe_topology(experiment, experiment.channel),
         "warmup": {**asdict(warmup), "frames": sum(node["frames"] for node in before)},
         "flows": [flow.result(after.events) for flow in flows],
         "routes": route_quality(experiment, set().union(*(flow.pairs for flow in flows)), after.routing),
         "discovery": discovery_metrics(nodes, after.events),
         "air": {
-            **{key: sum(node[key] for node in nodes) for key in ("frames", "acks", "cable_frames")},
-            "transmissions_per_delivery": round(transmissions / deliveries, 3) if deliveries else None,
+            **air,
+            "transmissions_per_delivery": cost,
             "collisions": lost["collision"],
-            "lost": dict(lost),
+            "lost": lost,
         },
         "nodes": nodes,
+        "programs": list(after.programs),
+        "not_measured": [
+            *[key for key, value in air.items() if value is None],
+            *["lost", "collisions"] * (None in lost.values()),
+        ],
         "timing": timing,
         "warnings": [*warnings, *[f"routing had not settled after {warmup.seconds:g} s"] * unsettled],
     }
 
 
-def prepare_directory(directory: Path) -> None:
-    """Called before a run, so that a bad directory does not cost its result."""
-    for folder in reversed([directory, *directory.parents]):
-        if not folder.is_dir():
-            folder.mkdir()
-            _give_to_caller(folder)
-    if not os.access(directory, os.W_OK):
-        raise PermissionError(13, "Permission denied", str(directory))
-
-
-def store_result(result: Result, directory: Path) -> Path:
-    """An earlier result.json is kept as result-1.json, result-2.json, and so on."""
-    prepare_directory(directory)
-    path, draft = directory / "result.json", directory / f".result-{os.getpid()}.json"
-    try:
-        with draft.open("x", encoding="utf-8") as file:
-            json.dump(result, file, indent=1)
-            file.write("\n")
-            file.flush()
-            os.fsync(file.fileno())
-        _give_to_caller(draft)
-        if path.exists():
-            path.rename(next(old for number in count(1) if not (old := directory / f"result-{number}.json").exists()))
-        draft.rename(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    return path
-
-
 def _growth(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """None stands for what the medium cannot measure."""
     return {
-        key: _growth(old.get(key, {}), value) if isinstance(value, Mapping) else value - old.get(key, 0)
+        key: _growth(old.get(key, {}), value) if isinstance(value, Mapping) else value and value - old.get(key, 0)
         for key, value in new.items()
     }
 
 
-def _give_to_caller(path: Path) -> None:
-    """Under sudo, a result belongs to the user who asked for it."""
-    if os.geteuid() == 0 and "SUDO_UID" in os.environ:
-        try:
-            os.chown(path, int(os.environ["SUDO_UID"]), int(os.environ.get("SUDO_GID", -1)), follow_symlinks=False)
-        except OSError:  # FAT and some network file systems have no owners
-            return
+def _total(counters: Sequence[Mapping[str, Any]], key: str) -> int | None:
+    values = [each[key] for each in counters]
+    return None if None in values else sum(values)

@@ -1,7 +1,7 @@
 """How good the routes were, and what finding them cost."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import combinations, pairwise
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -35,7 +35,7 @@ def route_quality(
     for source in sorted({source for source, _ in pairs}):
         best = shortest_paths(costs, addresses[source])
         for destination in sorted(addresses[second] for first, second in pairs if first == source):
-            path = _follow(choices, addresses[source], destination)
+            path = follow(choices.get, addresses[source], destination)
             if path[-1] == destination and all(b in costs[a] for a, b in pairwise(path)):
                 found.append(sum(costs[a][b] for a, b in pairwise(path)))
                 optimal.append(best[destination].cost)
@@ -57,7 +57,11 @@ def discovery_metrics(nodes: Sequence[Mapping[str, Any]], events: Events) -> dic
     originated, answered = total["requests_originated"], total["searches_answered"]
     counts = ("searches", "searches_answered", "requests_originated", "requests_sent", "routing_packets", "hellos")
     return {
-        **{key: total[key] for key in (*counts, "routes_found", "request_collisions", "lossy_collisions")},
+        **{key: total[key] for key in (*counts, "routes_found")},
+        **{
+            key: None if nodes[0]["collided"] is None else total[key]
+            for key in ("request_collisions", "lossy_collisions")
+        },
         "routing_packets_per_route": _ratio(total["routing_packets"], answered),
         "coverage": _ratio(total["requests_heard"] + originated, originated * len(nodes)),
         "setup_time_ms": _ratio(total["setup_us"] / 1000, answered),
@@ -65,11 +69,14 @@ def discovery_metrics(nodes: Sequence[Mapping[str, Any]], events: Events) -> dic
     }
 
 
-def _follow(choices: Mapping[Address, Routing], source: Address, destination: Address) -> Sequence[Address]:
-    if path := choices[source].source_routes.get(destination):
-        return path
+def follow(routing_of: Callable[[Address], Routing | None], source: Address, destination: Address) -> Sequence[Address]:
+    """As far as the nodes' choices lead."""
     walked = [source]
-    while (hop := choices[walked[-1]].next_hops.get(destination, 0)) in choices and hop not in walked:
+    while walked[-1] != destination and (routing := routing_of(walked[-1])):
+        if path := routing.source_routes.get(destination):
+            return [*walked[:-1], *path]
+        if (hop := routing.next_hops.get(destination)) is None or hop in walked:
+            break
         walked.append(hop)
     return walked
 

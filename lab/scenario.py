@@ -8,6 +8,7 @@ from meshair.emulator.fading import FadingSettings
 from meshair.emulator.mobility import MobilitySettings
 from meshair.emulator.settings import RadioSettings
 from meshair.emulator.topology.model import MAX_NODES
+from meshair.protocols.program import Command
 
 SCENARIO_VERSION = 1
 MAX_DURATION = 1_000_000
@@ -26,6 +27,7 @@ class LinkSpec:
     reverse: float | None = field(default=None, metadata=_RATIO)
     rate: float | None = field(default=None, metadata={"above": 0})
     cable: bool = False
+    delay: float | None = field(default=None, metadata={"min": 0, "max": 10})
 
 
 @dataclass(frozen=True)
@@ -73,19 +75,31 @@ class FlowSpec:
 
 
 @dataclass(frozen=True)
+class ProgramSpec:
+    command: Command
+    nodes: str | tuple[str, ...] | None = None  # all
+    start: float = field(default=0.0, metadata={"min": 0, "max": MAX_DURATION})
+    directory: str = "."
+
+    def runs_on(self, everyone: list[str]) -> list[str]:
+        return everyone if self.nodes is None else [self.nodes] if isinstance(self.nodes, str) else list(self.nodes)
+
+
+@dataclass(frozen=True)
 class Scenario:
     topology: TopologySpec
     version: int = SCENARIO_VERSION
     duration: float = field(default=20.0, metadata={"min": 0.001, "max": MAX_DURATION})
     warmup: float | None = field(default=None, metadata={"min": 0, "max": MAX_DURATION})
     seed: int = 1
-    medium: Literal["radio"] = "radio"
+    medium: Literal["radio", "netem"] = "radio"
     radio: RadioSettings = field(default_factory=RadioSettings)
     fading: FadingSettings = field(default_factory=FadingSettings)
     mobility: MobilitySettings = field(default_factory=MobilitySettings)
     changes: tuple[Change, ...] = field(default=(), metadata={"key": "event"})
     protocol: dict[str, Any] = field(default_factory=dict)
     flows: tuple[FlowSpec, ...] = field(default=(), metadata={"key": "flow"})
+    programs: tuple[ProgramSpec, ...] = field(default=(), metadata={"key": "program"})
 
     def __post_init__(self) -> None:
         if len(self.flows) > MAX_FLOWS:

@@ -9,7 +9,8 @@ from typing import Any
 from meshair.emulator.settings import RadioError
 from meshair.emulator.topology.model import TopologyError
 from meshair.emulator.topology.text import parse_json, read_text
-from meshair.lab.experiment import DEFAULT_PROTOCOL, Experiment, prepare
+from meshair.lab.experiment import Experiment, prepare
+from meshair.lab.node_protocols import DEFAULT_PROTOCOL
 from meshair.lab.overrides import override
 from meshair.lab.results import RESULT_FORMAT, RESULT_VERSION
 from meshair.lab.scenario import SCENARIO_VERSION, Scenario
@@ -28,11 +29,11 @@ def load_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> E
     """Paths in the file are relative to the file, and paths in `overrides` to the working directory."""
     try:
         document, bare = _read_document(path)
-        _anchor_paths(document, path.parent)
+        anchor_paths(document, path.parent)
         notes = _switch_protocol(document, (overrides or {}).get("protocol.name"))
         for key, value in (overrides or {}).items():
             override(document, key, value)
-        _anchor_paths(document, Path())
+        anchor_paths(document, Path())
         _check_version(document.get("version", SCENARIO_VERSION), SCENARIO_VERSION)
         return prepare(load_settings(Scenario, document), notes, suggest_flow=bare)
     except (SettingError, TopologyError, RadioError) as error:
@@ -48,6 +49,8 @@ def _read_document(path: Path) -> tuple[dict[str, Any], bool]:
         if not isinstance(result.get("scenario"), dict):
             raise SettingError('this result has no "scenario": give the scenario file instead')
         return result["scenario"], False
+    if text.lstrip().startswith("{") and '"topology"' in text and isinstance(parse_json(text).get("topology"), dict):
+        return parse_json(text), False
     looks_like_toml = re.search(r"^[ \t]*(\[[ \t]*topology|topology[ \t]*[.=])", text, re.MULTILINE | re.IGNORECASE)
     if path.suffix.lower() != ".toml" and not looks_like_toml:
         return {"topology": {"file": path.name}}, True
@@ -81,15 +84,30 @@ def _check_version(version: Any, newest: int) -> None:
         raise SettingError(f"version is {version!r}, and this meshair reads up to {newest}: upgrade meshair")
 
 
-def _anchor_paths(document: dict[str, Any], directory: Path) -> None:
+def anchor_paths(document: dict[str, Any], directory: Path) -> None:
     topology, protocol = document.get("topology"), document.get("protocol")
     if isinstance(topology, dict) and isinstance(file := topology.get("file"), str):
         topology["file"] = str((directory / file).absolute())
-    if isinstance(protocol, dict) and isinstance(name := protocol.get("name"), str) and ":" in name:
-        protocol["name"] = str((directory / name).absolute())
-    if isinstance(protocol, dict) and isinstance(source := protocol.get("link_quality"), str):
-        word = source.strip().lower()
-        protocol["link_quality"] = word if word in ("probe", "truth") else str((directory / source).absolute())
+    for table in (protocol, *_node_tables(protocol)) if isinstance(protocol, dict) else ():
+        if isinstance(name := table.get("name"), str) and ":" in name:
+            table["name"] = str((directory / name).absolute())
+        if isinstance(source := table.get("link_quality"), str):
+            word = source.strip().lower()
+            table["link_quality"] = word if word in ("probe", "truth") else str((directory / source).absolute())
+        if str(name).strip().lower() == "program":
+            _anchor_directory(table, directory)
+    for program in programs if isinstance(programs := document.get("program"), list) else ():
+        _anchor_directory(program, directory)
+
+
+def _anchor_directory(program: Any, directory: Path) -> None:
+    if isinstance(program, dict) and isinstance(given := program.get("directory", "."), str):
+        program["directory"] = str((directory / given).absolute())
+
+
+def _node_tables(protocol: dict[str, Any]) -> list[dict[str, Any]]:
+    per_node = protocol["nodes"].values() if isinstance(protocol.get("nodes"), dict) else ()
+    return [keys for keys in per_node if isinstance(keys, dict)]
 
 
 def _switch_protocol(document: dict[str, Any], name: Any) -> list[str]:
@@ -98,9 +116,8 @@ def _switch_protocol(document: dict[str, Any], name: Any) -> list[str]:
     if name is None or not isinstance(table, dict):
         return []
     old, new = (find_protocol(str(each)).Settings for each in (table.get("name", DEFAULT_PROTOCOL), name))
-    per_node = table["nodes"].values() if isinstance(table.get("nodes"), dict) else ()
-    unused = set()
-    for keys in (table, *(keys for keys in per_node if isinstance(keys, dict))):
+    unused: set[str] = set()
+    for keys in (table, *(keys for keys in _node_tables(table) if "name" not in keys)):
         for key in [key for key, value in keys.items() if accepts(old, key, value) and not accepts(new, key, value)]:
             unused.add(key)
             del keys[key]

@@ -24,7 +24,7 @@ def warm_up(
 ) -> Warmup:
     """`wait_until` takes seconds since the daemons started, and returns what they have then come to."""
     connected = sum(len(part) * (len(part) - 1) for part in experiment.parts)
-    least, patience = map(max, zip(*map(experiment.protocol.settling, experiment.settings), strict=True))
+    least, patience = experiment.settling
     fixed = experiment.scenario.warmup
     limit = least + PATIENCES_BEFORE_GIVING_UP * patience if fixed is None else fixed
     step = max(0.25, len(experiment.names) / 150)

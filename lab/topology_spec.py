@@ -58,7 +58,7 @@ def random_area(scenario: Scenario) -> Position:
 
 
 def _reach(scenario: Scenario) -> float:
-    return reception_range(resolve_radio(scenario.radio, generators.grid(1, 1, DEFAULT_SPACING)))
+    return reception_range(resolve_radio(scenario.radio, generators.grid(1, 1, DEFAULT_SPACING), 0, scenario.medium))
 
 
 def _inline(spec: TopologySpec) -> Topology:
@@ -70,8 +70,8 @@ def _inline(spec: TopologySpec) -> Topology:
         for name in (link.sender, link.receiver):
             if spec.nodes and name not in builder.nodes:
                 raise SettingError(f"{place}: unknown node {name!r}: {suggest(name, builder.nodes)}")
-        forward = Link(link.sender, link.receiver, link.delivery, link.rate, link.cable)
+        forward = Link(link.sender, link.receiver, link.delivery, link.rate, link.cable, link.delay)
         builder.add_link(place, forward, mirror=link.reverse is None)
         if link.reverse is not None:
-            builder.add_link(place, Link(link.receiver, link.sender, link.reverse, link.rate, link.cable))
+            builder.add_link(place, Link(link.receiver, link.sender, link.reverse, link.rate, link.cable, link.delay))
     return builder.build()

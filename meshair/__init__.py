@@ -1,3 +1,18 @@
 """meshair: one routing protocol source for virtual time, emulation and hardware."""
 
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from meshair.api import Mesh, MeshError, Node, run
+
+__all__ = ["Mesh", "MeshError", "Node", "run"]
 __version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    """The API is loaded when it is asked for, so that a daemon does not carry it."""
+    if name not in __all__:
+        raise AttributeError(f"module 'meshair' has no attribute {name!r}")
+    from meshair import api
+
+    return getattr(api, name)

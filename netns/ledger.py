@@ -8,15 +8,15 @@ import fcntl
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from meshair.netns import namespace, syscalls
 from meshair.netns.namespace import NamespaceError, signals_held
 from meshair.netns.processes import Process, processes_with_hosts_file, terminate
+from meshair.netns.users import ROOTS_STATE, check_private, state_root
 
-STATE_ROOT = Path("/run/meshair")
 IP_NETNS = Path("/run/netns")
 BUILDER = "builder"
 
@@ -26,7 +26,8 @@ class Ledger:
         if not re.fullmatch(r"\w[\w.-]{0,31}", name, re.ASCII):
             raise NamespaceError(f"{name!r} is no network name: use up to 32 letters, digits, _, . or -")
         self.name = name
-        self.directory = STATE_ROOT / name
+        self.directory = state_root() / name
+        check_private(self.directory.parent)
         self.hosts_file = self.directory / "hosts"
         self._namespaces = self.directory / "netns"
         self._process_list = self.directory / "processes"
@@ -34,7 +35,7 @@ class Ledger:
 
     @classmethod
     def all(cls) -> list["Ledger"]:
-        return [cls(path.name) for path in sorted(STATE_ROOT.glob("*"))]
+        return [cls(path.name) for path in sorted(state_root().glob("*"))]
 
     def exists(self) -> bool:
         return self.directory.is_dir()
@@ -82,6 +83,8 @@ class Ledger:
     def add_namespace(self, name: str) -> Path:
         path = self.namespace_path(name)
         namespace.create(path)
+        if self.directory.parent != ROOTS_STATE:  # `ip netns` is root's
+            return path
         IP_NETNS.mkdir(0o755, exist_ok=True)
         try:
             (IP_NETNS / name).symlink_to(path)
@@ -103,7 +106,8 @@ class Ledger:
             return {}
         return {row[2]: Process(int(row[0]), int(row[1])) for row in rows if len(row) == 3}
 
-    def clear(self) -> None:
+    def clear(self, rescue: Callable[[], None] | None = None) -> None:
+        """`rescue` is called when the processes have ended, and their files are still there."""
         with signals_held():
             for _ in range(2):  # one of them may have started another meanwhile
                 ours = [process for role, process in self.processes().items() if role != BUILDER]
@@ -114,6 +118,8 @@ class Ledger:
                         (IP_NETNS / path.name).unlink()
                 with suppress(OSError):
                     syscalls.unmount(str(path))
+            if rescue:
+                rescue()
             shutil.rmtree(self.directory, ignore_errors=True)
 
 
@@ -139,8 +145,9 @@ def take_down(names: list[str]) -> list[str]:
 @contextmanager
 def _exclusive() -> Iterator[None]:
     """Keeps a name that has just been claimed from looking abandoned."""
-    STATE_ROOT.mkdir(0o700, exist_ok=True)
-    lock = os.open(STATE_ROOT, os.O_RDONLY)
+    state_root().mkdir(0o700, exist_ok=True)
+    check_private(state_root())
+    lock = os.open(state_root(), os.O_RDONLY)
     try:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield

@@ -1,9 +1,8 @@
 """Creating and entering network namespaces. A namespace lives while it is mounted on a file."""
 
-import os
 import signal
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -21,13 +20,6 @@ def has_capabilities(*numbers: int) -> bool:
     status = Path("/proc/self/status").read_text()
     effective = int(status.partition("CapEff:")[2].split()[0], 16)
     return all(effective >> number & 1 for number in numbers)
-
-
-def require_privileges(way_out: str = "") -> None:
-    if os.geteuid():
-        raise NamespaceError(f"network namespaces need root: run this with sudo{way_out}")
-    if not has_capabilities(CAP_NET_ADMIN, CAP_NET_RAW, CAP_SYS_ADMIN):
-        raise NamespaceError(f"root here lacks CAP_NET_ADMIN, CAP_NET_RAW or CAP_SYS_ADMIN: grant them{way_out}")
 
 
 @contextmanager
@@ -73,18 +65,35 @@ def inside(path: Path) -> Iterator[None]:
 
 
 def set_sysctls(values: Mapping[str, int]) -> None:
-    """For the current namespace. Keys that this kernel lacks (IPv6, say) are passed over."""
+    """For the current namespace. Keys that this kernel lacks (IPv6, say) or keeps from a user are passed over."""
     for key, value in values.items():
-        with suppress(FileNotFoundError):
+        try:
             Path("/proc/sys/net", key).write_text(str(value))
+        except (FileNotFoundError, PermissionError):
+            continue
+        except OSError as error:
+            raise NamespaceError(
+                f"cannot set a node's net/{key} ({error.strerror}): "
+                "give a container `--security-opt systempaths=unconfined`"
+            ) from None
 
 
-def become_node(path: Path, hostname: str, hosts_file: Path) -> None:
-    """Move this process into a node for good, with the node's own host name, /etc/hosts and /sys."""
+def become_node(path: Path, hostname: str, hosts_file: Path, run: Path, keep: Iterable[Path]) -> None:
+    """Move this process into a node for good, with the node's own host name, /etc/hosts, /sys and /run.
+
+    The directory `run` becomes /run, and those of `keep` that lie in /run stay in sight.
+    """
     enter(path)
     syscalls.unshare(syscalls.CLONE_NEWNS | syscalls.CLONE_NEWUTS)
     syscalls.mount("none", "/", syscalls.MS_SLAVE | syscalls.MS_REC)  # nothing mounted from here on reaches the host
-    socket.sethostname(hostname)
+    with suppress(PermissionError):  # Podman's seccomp profile forbids it
+        socket.sethostname(hostname)
     syscalls.mount(str(hosts_file), "/etc/hosts", syscalls.MS_BIND)
     with suppress(OSError):  # containers often forbid this, and only /sys/class/net is then the wrong one
         syscalls.mount("sysfs", "/sys", 0, "sysfs")
+    run.mkdir(0o755, exist_ok=True)
+    for directory in keep:
+        if directory.is_relative_to("/run") and directory.is_dir():
+            (target := run / directory.relative_to("/run")).mkdir(parents=True, exist_ok=True)
+            syscalls.mount(str(directory), str(target), syscalls.MS_BIND | syscalls.MS_REC)
+    syscalls.mount(str(run), "/run", syscalls.MS_BIND | syscalls.MS_REC)

@@ -66,7 +66,7 @@ def _child(
         os.setsid()
         syscalls.prctl(syscalls.PR_SET_NAME, title.encode())
         if parent is not None:
-            syscalls.prctl(syscalls.PR_SET_PDEATHSIG, signal.SIGTERM)
+            end_with_parent(signal.SIGTERM)
             if os.getppid() != parent:
                 raise SystemExit
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -85,6 +85,10 @@ def _child(
         traceback.print_exc()
     finally:
         os._exit(status)
+
+
+def end_with_parent(number: int) -> None:
+    syscalls.prctl(syscalls.PR_SET_PDEATHSIG, number)
 
 
 def processes_with_hosts_file(hosts_file: Path) -> Iterator[Process]:

@@ -3,7 +3,7 @@
 import ctypes
 import os
 
-CLONE_NEWNS, CLONE_NEWUTS, CLONE_NEWNET = 0x00020000, 0x04000000, 0x40000000
+CLONE_NEWNS, CLONE_NEWUTS, CLONE_NEWUSER, CLONE_NEWNET = 0x00020000, 0x04000000, 0x10000000, 0x40000000
 MS_BIND, MS_REC, MS_SLAVE = 0x1000, 0x4000, 0x80000
 MNT_DETACH = 2
 PR_SET_PDEATHSIG, PR_SET_NAME, PR_SET_TIMERSLACK = 1, 15, 29
@@ -21,8 +21,8 @@ def unshare(flags: int) -> None:
     _check(_libc.unshare(flags))
 
 
-def setns(descriptor: int) -> None:
-    _check(_libc.setns(descriptor, CLONE_NEWNET))
+def setns(descriptor: int, kind: int = CLONE_NEWNET) -> None:
+    _check(_libc.setns(descriptor, kind))
 
 
 def mount(source: str, target: str, flags: int, kind: str = "none") -> None:

@@ -17,9 +17,12 @@ SIOCETHTOOL = 0x8946
 # Checksums (receive, send), scatter-gather, TSO, GSO, GRO. The medium copies bytes, so they must be final.
 OFFLOAD_SETTERS = (0x15, 0x17, 0x19, 0x1F, 0x24, 0x2C)
 
-NO_IPV6 = {"ipv6/conf/default/disable_ipv6": 1}  # its chatter would use air time that virtual time does not
+NO_IPV6 = {"ipv6/conf/default/disable_ipv6": 1}  # for the medium's ends, which must never speak
+# A node's IPv6 is silent until a program uses it: its chatter would use air time that virtual time does not.
+QUIET_IPV6 = {"accept_dad": 0, "dad_transmits": 0, "router_solicitations": 0, "mldv2_unsolicited_report_interval": 1}
 NODE_SYSCTLS = {
-    **NO_IPV6,
+    **{f"ipv6/conf/default/{key}": value for key, value in QUIET_IPV6.items()},
+    "ipv6/conf/all/forwarding": 1,
     "ipv4/ip_forward": 1,
     **{
         f"ipv4/conf/{scope}/{key}": 0
@@ -40,6 +43,7 @@ class Attachment:
     prefix_length: int
     broadcast: str
     neighbours: Mapping[str, str]  # address to MAC
+    address6: str | None = None
 
 
 def attach_nodes(air: Path, attachments: Sequence[Attachment], mtu: int) -> Iterator[Attachment]:
@@ -48,13 +52,14 @@ def attach_nodes(air: Path, attachments: Sequence[Attachment], mtu: int) -> Iter
 
     with inside(air):
         set_sysctls(NO_IPV6)
-    for node in attachments:
+    # Linux takes up to a second to bring a link up whose two ends have the same index.
+    for port_index, node in enumerate(attachments, start=100):
         try:
             with inside(node.namespace):
                 set_sysctls(NODE_SYSCTLS)
             with inside(air), closing(IPRoute()) as netlink, node.namespace.open("rb") as target:
                 peer = {"ifname": node.interface, "net_ns_fd": target.fileno(), "address": node.mac, "mtu": mtu}
-                netlink.link("add", ifname=node.port, kind="veth", mtu=mtu, state="up", peer=peer)
+                netlink.link("add", ifname=node.port, index=port_index, kind="veth", mtu=mtu, state="up", peer=peer)
                 _disable_offloads(node.port)
             with inside(node.namespace), closing(IPRoute()) as netlink:
                 _disable_offloads(node.interface)
@@ -68,6 +73,8 @@ def attach_nodes(air: Path, attachments: Sequence[Attachment], mtu: int) -> Iter
                     broadcast=node.broadcast,
                     flags=IFA_F_NOPREFIXROUTE,
                 )
+                if node.address6 and Path("/proc/sys/net/ipv6").exists():
+                    netlink.addr("add", index=radio, address=node.address6, prefixlen=128)
                 for index in (socket.if_nametoindex("lo"), radio):
                     netlink.link("set", index=index, state="up")
                 # Permanent entries do not count against the neighbour table's limit, which all namespaces share.

@@ -20,6 +20,7 @@ BUILT_IN = {
     "exor": "Exor",
     "oprah": "Oprah",
     "odmrp": "Odmrp",
+    "program": "Program",
 }
 
 ProtocolClass = type[RoutingProtocol[Any]]

@@ -7,11 +7,17 @@ from hypothesis import settings
 
 from tests.peers import NS3_HEADER, build_peer
 from tests.support import Mesh, meshair, missing, need, toml
+from tests.uml import host_has_netem
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 _numbers = itertools.count()
+
+
+def pytest_collection_modifyitems(items):
+    left_out = "without_netem" if host_has_netem() else "netem"
+    items[:] = [item for item in items if not item.get_closest_marker(left_out)]
 
 
 def pytest_runtest_setup(item):

@@ -14,6 +14,7 @@ import pytest
 
 from meshair.lab.addressing import mac_of
 from meshair.lab.experiment import prepare
+from meshair.lab.overrides import format_value
 from meshair.lab.scenario import Scenario
 from meshair.lab.sim.run import run_virtual
 from meshair.netns.processes import Process
@@ -50,12 +51,7 @@ def shared(name):
 
 
 def toml(document):
-    def value(item):
-        if isinstance(item, dict):
-            return "{ " + ", ".join(f"{json.dumps(key)} = {value(each)}" for key, each in item.items()) + " }"
-        return "[" + ", ".join(map(value, item)) + "]" if isinstance(item, list) else json.dumps(item)
-
-    return "".join(f"{key} = {value(item)}\n" for key, item in document.items())
+    return "".join(f"{key} = {format_value(item)}\n" for key, item in document.items())
 
 
 def link(sender, receiver, delivery=1.0, **keys):

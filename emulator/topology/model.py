@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from math import dist
@@ -34,6 +34,7 @@ class Link:
     delivery: float = 1.0
     rate: float | None = None
     cable: bool = False
+    delay: float | None = None
 
 
 class PathLoss(NamedTuple):
@@ -99,13 +100,15 @@ class TopologyBuilder:
         if len(self._links) > MAX_LINKS:
             raise TopologyError(f"{place}: more than {MAX_LINKS:,} links: use a part of the network")
         if mirror:
-            self._mirrors.append(Link(link.receiver, link.sender, link.delivery, link.rate, link.cable))
+            self._mirrors.append(replace(link, sender=link.receiver, receiver=link.sender))
 
     def build(self, *, surveyed: bool = False) -> Topology:
         if not self.nodes:
             raise TopologyError("there are no nodes: list at least one node or link")
+        listed = {(sender, receiver, cable) for sender, receiver, _, cable in self._links}
         for link in self._mirrors:
-            self._links.setdefault(_key(link), (link, ""))
+            if (link.sender, link.receiver, link.cable) not in listed:
+                self._links.setdefault(_key(link), (link, ""))
         links = tuple(link for link, _ in self._links.values())
         return Topology(tuple(self.nodes.values()), links, surveyed, tuple(self.notes))
 

@@ -2,24 +2,29 @@
 
 import os
 import resource
+import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 from meshair.daemon.tun import open_tun
-from meshair.lab.addressing import NETWORK, PREFIX_LENGTH, RADIO, hostnames, mac_of, namespace_name
+from meshair.lab.addressing import NETWORK, PREFIX_LENGTH, RADIO, address6_of, hostnames, mac_of, namespace_name
 from meshair.lab.dynamics import is_placed
 from meshair.lab.experiment import Experiment
 from meshair.lab.progress import Progress
 from meshair.lab.real.director import Director, start_daemon
-from meshair.lab.real.medium_process import MediumProcess
-from meshair.lab.real.network import DIRECTOR, MEDIUM, Network, NodeRecord
+from meshair.lab.real.medium_process import RadioProcess
+from meshair.lab.real.network import DIRECTOR, MEDIUM, RECORDER, Network, NodeRecord
+from meshair.lab.real.programs import check_commands
+from meshair.lab.real.recorder import record
 from meshair.lab.settling import NextHops, Warmup, warm_up
+from meshair.lab.storage import create_file
 from meshair.netns.ledger import Ledger
-from meshair.netns.namespace import NamespaceError, require_privileges
+from meshair.netns.namespace import NamespaceError, inside
 from meshair.netns.processes import fork
+from meshair.netns.users import gain_privileges
 from meshair.netns.veth import Attachment, attach_nodes
 from meshair.protocols.address import format_address
 
@@ -28,17 +33,26 @@ MAX_REAL_NODES = 1000
 
 @contextmanager
 def built_network(
-    experiment: Experiment, name: str, progress: Progress, *, keep: bool
+    experiment: Experiment,
+    name: str,
+    progress: Progress,
+    *,
+    keep: bool,
+    logs: Path | None = None,
+    pcap: Path | None = None,
 ) -> Iterator[tuple[Network, Warmup]]:
-    """Yields when routing has settled. With `keep`, the network outlives this process unless the block fails."""
+    """Yields when routing has settled. With `keep`, the network outlives this process unless the block fails.
+
+    `logs` and `pcap` are directories for the processes' logs, once they have ended, and for the nodes' captures.
+    """
     _check_host(experiment)
     ledger = Ledger(name)
-    kept = False
+    kept, network = False, None
     try:
         ledger.claim()
         network = _describe(experiment, ledger)
         air = _wire(experiment, network, progress)
-        _start_processes(experiment, network, air, progress, detach=keep)
+        _start_processes(experiment, network, air, progress, keep, pcap)
         network.save()
         yield network, _warm_up(experiment, network, progress)
         if keep:
@@ -46,30 +60,39 @@ def built_network(
             kept = True
     finally:
         if not kept and ledger.is_ours():
-            ledger.clear()
+            ledger.clear(partial(keep_logs, network, logs) if network and logs else None)
 
 
 def _check_host(experiment: Experiment) -> None:
-    require_privileges(", or use `meshair run --sim`, which needs none")
+    gain_privileges()
+    check_commands(experiment)
     if len(experiment.names) > MAX_REAL_NODES:
         raise NamespaceError(
             f"{len(experiment.names):,} nodes, and a real network may have {MAX_REAL_NODES:,}: use --sim"
         )
-    if any(experiment.protocol.tunnel_overhead(settings) is not None for settings in experiment.settings):
+    if any(protocol.tunnel_overhead(settings) is not None for _, protocol, settings in experiment.choices):
         os.close(open_tun())
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     sockets = sum(
         len(experiment.names) if flow.kind == "sessions" else 2 + len(flow.group) for flow in experiment.scenario.flows
     )
-    needed = 2 * len(experiment.names) + sockets + 100
+    needed = 3 * len(experiment.names) + sockets + 100
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(needed, hard)), hard))
 
 
 def _describe(experiment: Experiment, ledger: Ledger) -> Network:
-    names = zip(experiment.names, hostnames(experiment.names), experiment.addresses, strict=True)
+    names = zip(experiment.names, hostnames(experiment.names), experiment.addresses, experiment.choices, strict=True)
     nodes = [
-        NodeRecord(name, hostname, format_address(address), namespace_name(ledger.name, name), f"node{number}")
-        for number, (name, hostname, address) in enumerate(names, start=1)
+        NodeRecord(
+            name,
+            hostname,
+            format_address(address),
+            address6_of(address),
+            choice.name,
+            namespace_name(ledger.name, name),
+            f"node{number}",
+        )
+        for number, (name, hostname, address, choice) in enumerate(names, start=1)
     ]
     lines = ["127.0.0.1 localhost", "::1 localhost", *(f"{node.address} {node.hostname}" for node in nodes)]
     ledger.hosts_file.write_text("\n".join(lines) + "\n")
@@ -86,9 +109,14 @@ def _wire(experiment: Experiment, network: Network, progress: Progress) -> Path:
         neighbours[link.receiver][nodes[link.sender].address] = macs[link.sender]
     broadcast = format_address(NETWORK | 0xFFFFFFFF >> PREFIX_LENGTH)
     air = ledger.add_namespace(f"{ledger.name}@air")
+    if experiment.scenario.medium == "netem":
+        from meshair.emulator.traffic_control import require_netem  # slow to import
+
+        with inside(air):
+            require_netem()
     paths = [ledger.add_namespace(node.namespace) for node in nodes]
     attachments = [
-        Attachment(path, RADIO, node.role, mac, node.address, PREFIX_LENGTH, broadcast, known)
+        Attachment(path, RADIO, node.role, mac, node.address, PREFIX_LENGTH, broadcast, known, node.address6)
         for path, node, mac, known in zip(paths, nodes, macs, neighbours, strict=True)
     ]
     for done, _ in enumerate(attach_nodes(air, attachments, experiment.scenario.radio.mtu), start=1):
@@ -96,19 +124,47 @@ def _wire(experiment: Experiment, network: Network, progress: Progress) -> Path:
     return air
 
 
-def _start_processes(experiment: Experiment, network: Network, air: Path, progress: Progress, detach: bool) -> None:
+def _start_processes(
+    experiment: Experiment, network: Network, air: Path, progress: Progress, detach: bool, pcap: Path | None
+) -> None:
     def start(role: str, title: str, namespace: Path, work: Callable[[], None]) -> None:
         fork(title, namespace, network.file(role, "log"), partial(network.ledger.record_process, role), work, detach)
 
     roles = [node.role for node in network.nodes]
-    start(MEDIUM, "meshair-medium", air, lambda: MediumProcess(experiment, network).serve())
+    start(MEDIUM, "meshair-medium", air, partial(_serve_medium, experiment, network))
     network.await_start(MEDIUM)
+    if pcap:
+        start(RECORDER, "meshair-record", air, partial(_record, network, pcap.absolute()))
+        network.await_start(RECORDER, network.file(RECORDER, "listening").exists)
     start(DIRECTOR, "meshair-director", air, Director(experiment, network, detach).serve)
     for number in range(len(roles)):
         start_daemon(experiment, network, number, detach=detach)
         progress("starting the daemons", (number + 1) / len(roles))
     for role in (DIRECTOR, *roles):
         network.await_start(role)
+
+
+def _serve_medium(experiment: Experiment, network: Network) -> None:
+    if experiment.scenario.medium == "netem":
+        from meshair.lab.real.netem_process import NetemProcess
+
+        NetemProcess(experiment, network).serve()
+    else:
+        RadioProcess(experiment, network).serve()
+
+
+def _record(network: Network, directory: Path) -> None:
+    files = {node.role: create_file(directory / f"{node.hostname}.pcap") for node in network.nodes}
+    record(files, network.file(RECORDER, "listening").touch)
+
+
+def keep_logs(network: Network, directory: Path) -> None:
+    names = {node.role: node.hostname for node in network.nodes}
+    for log in network.ledger.directory.glob("*.log"):
+        role, _, rest = log.name.partition(".")
+        name = f"{names[role]}.{rest}" if role in names else f"@{log.name}"
+        with suppress(OSError), log.open("rb") as source, create_file(directory / name) as copy:
+            shutil.copyfileobj(source, copy)
 
 
 def _warm_up(experiment: Experiment, network: Network, progress: Progress) -> Warmup:

@@ -1,4 +1,4 @@
-"""The process that stops, kills and restarts daemons, by the scenario's script or on command."""
+"""The process that starts applications, and stops, kills and restarts daemons, by the script or on command."""
 
 import json
 import os
@@ -6,6 +6,7 @@ import select
 import signal
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,15 +16,17 @@ from meshair.daemon.main import DaemonConfig, run_daemon
 from meshair.emulator.changes import NODE_ACTIONS, Change
 from meshair.lab.experiment import Experiment
 from meshair.lab.real.network import DIRECTOR, MEDIUM, Network
+from meshair.lab.real.programs import Application, supervise_router
 from meshair.netns.processes import fork, terminate
 from meshair.netns.scheduling import be_punctual
+from meshair.protocols.program import ProgramSettings
 from meshair.protocols.settings import load_settings
 
 
 def start_daemon(experiment: Experiment, network: Network, number: int, *, detach: bool, **changed: Any) -> None:
     node = network.nodes[number]
     config = DaemonConfig(
-        experiment.protocol,
+        experiment.protocols[number],
         experiment.settings[number],
         (experiment.interface_of(number),),
         experiment.seed_for(number),
@@ -31,11 +34,15 @@ def start_daemon(experiment: Experiment, network: Network, number: int, *, detac
         network_is_new=True,
         monitor_path=network.file(node.role, "monitor"),
         feedback_path=network.file(node.role, "feedback"),
+        paced=experiment.scenario.medium == "netem",
     )
 
     def work() -> None:
         be_punctual()
-        run_daemon(replace(config, **changed))
+        if isinstance(config.settings, ProgramSettings):
+            supervise_router(network, node, config.settings)
+        else:
+            run_daemon(replace(config, **changed))
 
     record = partial(network.ledger.record_process, node.role)
     fork("meshair-daemon", network.namespace_of(node), network.file(node.role, "log"), record, work, detach)
@@ -44,7 +51,12 @@ def start_daemon(experiment: Experiment, network: Network, number: int, *, detac
 class Director:
     def __init__(self, experiment: Experiment, network: Network, detach: bool) -> None:
         self._experiment, self._network, self._detach = experiment, network, detach
-        self._script: list[tuple[float, Change]] = []
+        self._script: list[tuple[float, Callable[[], None]]] = []
+        self._applications = [
+            Application(network, network.node(name), number, program.command, program.directory)
+            for number, program in enumerate(experiment.scenario.programs)
+            for name in program.runs_on(experiment.names)
+        ]
         self._restarts: Counter[int] = Counter()
 
     def serve(self) -> None:
@@ -55,16 +67,18 @@ class Director:
             readable, _, _ = select.select([commands.fileno(), server.fileno()], [], [], wait)
             commands.drain()
             while self._script and self._script[0][0] <= time.monotonic():
-                self._apply(self._script.pop(0)[1])
+                self._script.pop(0)[1]()
             if server.fileno() in readable:
-                monitor.answer(server, {})
+                monitor.answer(server, {"programs": [each.report() for each in self._applications]})
 
     def _obey(self, command: dict[str, Any]) -> None:
         if "begin" in command:
-            changes = [change for change in self._experiment.scenario.changes if change.action in NODE_ACTIONS]
-            self._script = sorted(
-                ((command["begin"] / 1e9 + each.at, each) for each in changes), key=lambda due: due[0]
-            )
+            scenario = self._experiment.scenario
+            steps: list[tuple[float, Callable[[], None]]] = [
+                *((each.at, partial(self._apply, each)) for each in scenario.changes if each.action in NODE_ACTIONS),
+                *((scenario.programs[each.number].start, each.start) for each in self._applications),
+            ]
+            self._script = sorted(((command["begin"] / 1e9 + at, step) for at, step in steps), key=lambda due: due[0])
         elif (change := load_settings(Change, command)).action in NODE_ACTIONS:
             self._apply(change)
 

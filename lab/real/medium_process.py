@@ -1,7 +1,9 @@
-"""The medium's process: the radio, its reports to the daemons, and its monitor socket."""
+"""The medium's process: its commands, its reports to the daemons, and its monitor socket."""
 
 import socket
 import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -20,35 +22,44 @@ from meshair.lab.real.network import MEDIUM, Network
 from meshair.protocols.ip import starts_datagram
 from meshair.protocols.settings import load_settings
 
+Watch = Callable[[int, Callable[[], None]], None]
 
-class MediumProcess:
+
+class MediumProcess(ABC):
     def __init__(self, experiment: Experiment, network: Network) -> None:
         self._experiment, self._network, self._addresses = experiment, network, experiment.addresses
         self._lateness = Lateness()
-        self._collisions = CollisionTally(experiment)
         self._clock = Clock(time.monotonic_ns())
         self._channel = experiment.live_channel(self._clock)
-        ports = [node.role for node in network.nodes]
-        self._told: list[dict[int, float]] = [{} for _ in ports]  # the link rates that each daemon has
-        macs = {address.to_bytes(4): mac_of(address) for address in self._addresses}
-        seed = experiment.scenario.seed
-        self._medium = RadioMedium(self._channel, self._clock, seed, ports, macs, self, self._lateness.record)
+        self._ports = [node.role for node in network.nodes]
+        self._told: list[dict[int, float]] = [{} for _ in self._ports]  # the link rates that each daemon has
         # One each, so that a daemon which stops reading fills no buffer but its own.
-        self._reporters = [socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) for _ in ports]
-        self._targets = [str(network.file(role, "feedback")) for role in ports]
+        self._reporters = [socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) for _ in self._ports]
+        self._targets = [str(network.file(role, "feedback")) for role in self._ports]
 
-    def serve(self) -> None:
+    @abstractmethod
+    def serve(self) -> None: ...
+
+    @abstractmethod
+    def _status(self) -> dict[str, Any]:
+        """Its counters for the `nodes`, and whatever else only this medium knows."""
+
+    def _open_sockets(self, watch: Watch) -> None:
         commands = monitor.CommandPort(self._network.file(MEDIUM, "commands"), self._obey)
         server = monitor.listen(self._network.file(MEDIUM, "monitor"))
 
         def answer() -> None:
             commands.drain()
             self._clock.run_until(time.monotonic_ns())
-            monitor.answer(server, self._status())
+            common = {
+                "time": self._channel.time,
+                "positions": [self._channel.position(node) for node in range(self._channel.size)],
+                "lateness": list(self._lateness.buckets.items()),
+            }
+            monitor.answer(server, common | self._status())
 
-        self._medium.watch(commands.fileno(), commands.drain)
-        self._medium.watch(server.fileno(), answer)
-        self._medium.serve()
+        watch(commands.fileno(), commands.drain)
+        watch(server.fileno(), answer)
 
     def _obey(self, command: dict[str, Any]) -> None:
         if "begin" in command:
@@ -59,20 +70,10 @@ class MediumProcess:
             self._clock.run_until(time.monotonic_ns())
             self._channel.apply(load_settings(Change, command))
 
-    def frame_received(self, node: int, frame: Frame) -> None:
-        rate, told = self._channel.link_rate(node, frame.sender), self._told[node]
-        if told.get(frame.sender) != rate and self._tell(node, LINK_RATE.pack(self._addresses[frame.sender], rate)):
-            told[frame.sender] = rate
-
-    def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
-        packet, addresses = frame.payload[ETHERNET_HEADER:], self._addresses
-        left = starts_datagram(packet, addresses[frame.sender], self._experiment.protocol.port)
-        unreachable = addresses[frame.receiver] if outcome is Outcome.FAILED and frame.receiver != NOBODY else 0
-        if left or unreachable:
-            self._tell(frame.sender, REPORT.pack(left * frame.size, unreachable, self._clock.now / SECOND))
-
-    def frame_collided(self, node: int, frame: Frame) -> None:
-        self._collisions.record(node, frame.sender, frame.payload[ETHERNET_HEADER:])
+    def _tell_rate(self, node: int, neighbour: int) -> None:
+        rate, told = self._channel.link_rate(node, neighbour), self._told[node]
+        if told.get(neighbour) != rate and self._tell(node, LINK_RATE.pack(self._addresses[neighbour], rate)):
+            told[neighbour] = rate
 
     def _tell(self, node: int, message: bytes) -> bool:
         with suppress(OSError):  # the daemon is not up yet, dead or stuck, and the air must go on
@@ -80,14 +81,31 @@ class MediumProcess:
             return True
         return False
 
+
+class RadioProcess(MediumProcess):
+    def serve(self) -> None:
+        self._collisions = CollisionTally(self._experiment)
+        macs = {address.to_bytes(4): mac_of(address) for address in self._addresses}
+        seed = self._experiment.scenario.seed
+        self._medium = RadioMedium(self._channel, self._clock, seed, self._ports, macs, self, self._lateness.record)
+        self._open_sockets(self._medium.watch)
+        self._medium.serve()
+
+    def frame_received(self, node: int, frame: Frame) -> None:
+        self._tell_rate(node, frame.sender)
+
+    def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
+        packet, addresses = frame.payload[ETHERNET_HEADER:], self._addresses
+        left = starts_datagram(packet, addresses[frame.sender], self._experiment.protocols[frame.sender].port)
+        unreachable = addresses[frame.receiver] if outcome is Outcome.FAILED and frame.receiver != NOBODY else 0
+        if left or unreachable:
+            self._tell(frame.sender, REPORT.pack(left * frame.size, unreachable, self._clock.now / SECOND))
+
+    def frame_collided(self, node: int, frame: Frame) -> None:
+        self._collisions.record(node, frame.sender, frame.payload[ETHERNET_HEADER:])
+
     def _status(self) -> dict[str, Any]:
-        places = [self._channel.position(node) for node in range(self._channel.size)]
         counters = zip(self._medium.air.counters, self._collisions.nodes, self._medium.host_drops(), strict=True)
         return {
-            "nodes": [
-                {**asdict(node), "collided": collided, "host_drops": drops} for node, collided, drops in counters
-            ],
-            "time": self._channel.time,
-            "positions": places,
-            "lateness": list(self._lateness.buckets.items()),
+            "nodes": [{**asdict(node), "collided": collided, "host_drops": drops} for node, collided, drops in counters]
         }

@@ -1,17 +1,22 @@
 """A real network that is up, as any process finds it by name."""
 
 import json
+import os
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from meshair.daemon import monitor
-from meshair.netns.ledger import Ledger
+from meshair.emulator.changes import Change
+from meshair.netns.ledger import IP_NETNS, Ledger
+from meshair.netns.namespace import become_node
 from meshair.netns.processes import Process
-from meshair.protocols.settings import suggest
+from meshair.netns.users import join_privileges
+from meshair.protocols.settings import SettingError, dump_settings, load_settings, suggest
 
-MEDIUM, DIRECTOR = "medium", "director"
+MEDIUM, DIRECTOR, RECORDER = "medium", "director", "recorder"
 START_TIMEOUT = 60.0
 
 
@@ -28,6 +33,8 @@ class NodeRecord:
     name: str
     hostname: str
     address: str
+    address6: str
+    protocol: str
     namespace: str
     role: str  # names its process and files, which a node's own name might be unfit for
 
@@ -47,6 +54,8 @@ class Network:
         except FileNotFoundError:
             others = [other.name for other in Ledger.all() if other.name != name]
             mend = f"pass --name ({', '.join(others)})" if others else "start one with `meshair up FILE`"
+            if os.geteuid():
+                mend += ", or use sudo if root started it"
             raise UnknownNameError(f"no network {name!r} is up: {mend}") from None
         return cls(ledger, record["protocol"], record["is_placed"], [NodeRecord(**node) for node in record["nodes"]])
 
@@ -70,6 +79,19 @@ class Network:
 
     def namespace_of(self, node: NodeRecord) -> Path:
         return self.ledger.namespace_path(node.namespace)
+
+    def become(self, node: NodeRecord) -> None:
+        """Move this process, which must have one thread, into the node for good."""
+        ledger, path = self.ledger, self.namespace_of(node)
+        if (
+            os.geteuid() or not path.is_mount()
+        ):  # the namespaces are mounted where only the network's processes see them
+            if not (living := self.living()):
+                raise NetworkError(f"all processes of network {ledger.name!r} have died: run `meshair down`")
+            path = join_privileges(living.popitem()[1].pid) / path.relative_to("/")
+        become_node(
+            path, node.hostname, ledger.hosts_file, self.file(node.role, "run"), (ledger.directory.parent, IP_NETNS)
+        )
 
     def file(self, role: str, kind: str) -> Path:
         return self.ledger.directory / f"{role}.{kind}"
@@ -98,12 +120,14 @@ class Network:
             raise NetworkError(f"{self.title(role)} {fate}{self.last_words(role)}")
         return status
 
-    def await_start(self, role: str) -> None:
+    def await_start(self, role: str, has_started: Callable[[], bool] | None = None) -> None:
+        """By default, a process has started when it answers."""
         process = self.ledger.processes().get(role)
         deadline = time.monotonic() + START_TIMEOUT
-        while self.ask(role) is None and process and process.is_alive() and time.monotonic() < deadline:
+        while not (has_started() if has_started else self.ask(role) is not None):
+            if not (process and process.is_alive() and time.monotonic() < deadline):
+                self.require_answer(role)
             time.sleep(0.005)
-        self.require_answer(role)
 
     def last_status(self, role: str) -> dict[str, Any] | None:
         """Of a daemon that was stopped on purpose."""
@@ -115,6 +139,13 @@ class Network:
     def begin(self, origin: int) -> None:
         """Scenario time starts at `origin`, in nanoseconds of the monotonic clock."""
         self.command({"begin": origin})
+
+    def change(self, **keys: Any) -> None:
+        """With the keys of an `[[event]]`."""
+        keys |= {key: self.node(keys[key]).name for key in ("node", "peer") if key in keys}
+        if "position" in keys and not self.is_placed:
+            raise SettingError("this network's links do not come from positions: change them with `meshair link`")
+        self.command(dump_settings(load_settings(Change, keys)))
 
     def command(self, command: dict[str, Any]) -> None:
         """Returns when it has been carried out."""

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack
+from pathlib import Path
 
 from meshair.emulator.clock import SECOND
 from meshair.lab.experiment import Experiment
@@ -17,9 +18,19 @@ from meshair.netns.scheduling import cores_awake
 STEP = SECOND // 5
 
 
-def run_real(experiment: Experiment, progress: Progress = silent, name: str | None = None) -> Result:
+def run_real(
+    experiment: Experiment,
+    progress: Progress = silent,
+    name: str | None = None,
+    *,
+    logs: Path | None = None,
+    pcap: Path | None = None,
+) -> Result:
     with (
-        built_network(experiment, name or f"run{os.getpid()}", progress, keep=False) as (network, warmup),
+        built_network(experiment, name or f"run{os.getpid()}", progress, keep=False, logs=logs, pcap=pcap) as (
+            network,
+            warmup,
+        ),
         cores_awake(),
         ExitStack() as cleanup,
     ):
@@ -42,10 +53,15 @@ def run_real(experiment: Experiment, progress: Progress = silent, name: str | No
             for node, counters in zip(network.nodes, after.nodes, strict=True)
             if counters["protocol"].get("faults")
         ]
+        warnings += [
+            f"program.{each['program']} ended with status {each['status']} in node {each['node']!r}"
+            for each in after.programs
+            if each["status"]
+        ]
         if not timing["kept_up"]:
             warnings.append(
                 f"this machine could not keep up, so do not trust these figures: {'; '.join(timing['problems'])}. "
                 "Use fewer nodes, a lower rate, an idle machine, or --sim"
             )
-        observation = Observation(after.nodes, after.routing, after.events)
+        observation = Observation(after.nodes, after.routing, after.events, after.programs)
         return make_result(experiment, warmup, flows, before.nodes, observation, timing, warnings)

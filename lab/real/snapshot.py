@@ -2,18 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from meshair.daemon.lateness import summarise
-from meshair.daemon.tun import TUN_PREFIX
-from meshair.lab.real.network import MEDIUM, Network
+from meshair.lab.real.network import DIRECTOR, MEDIUM, Network
 from meshair.lab.route_metrics import Routing
-from meshair.netns.namespace import inside
 
 # Milliseconds that 99% of events may be late. The medium's limit is a few frames; a timer's, well inside any interval.
-LATENESS_LIMITS = {"medium": 5.0, "daemons": 50.0, "traffic": 50.0}
-TRANSMIT_DROPS = 11  # the column in /proc/net/dev
+LATENESS_LIMITS = {"medium": 5.0, "links": 100.0, "daemons": 50.0, "traffic": 50.0}
 STARVATION_LIMIT = 0.05
 HOST_DROP_LIMIT = 0.001  # of the frames
 
@@ -25,15 +21,20 @@ class Snapshot:
     routing: list[Routing] = field(default_factory=list)
     feeding: Counter[str] = field(default_factory=Counter)
     events: list[list[dict[str, Any]]] = field(default_factory=list)
+    programs: list[dict[str, Any]] = field(default_factory=list)
     time: float | None = None
+    link_updates: int | None = None
     positions: list[Any] = field(default_factory=list)
     silent: list[str] = field(default_factory=list)  # roles of the daemons that gave no answer
 
 
 def take_snapshot(network: Network) -> Snapshot:
     medium = network.require_answer(MEDIUM)
-    snapshot = Snapshot(medium["nodes"], {"medium": Counter(dict(medium["lateness"])), "daemons": Counter()})
+    part = "links" if "link_updates" in medium else "medium"  # under netem it is not frames that can be late
+    snapshot = Snapshot(medium["nodes"], {part: Counter(dict(medium["lateness"])), "daemons": Counter()})
     snapshot.time, snapshot.positions = medium["time"], medium["positions"]
+    snapshot.link_updates = medium.get("link_updates")
+    snapshot.programs = (network.ask(DIRECTOR) or {}).get("programs", [])
     for node, counters in zip(network.nodes, snapshot.nodes, strict=True):
         status = network.ask(node.role) or network.last_status(node.role)
         snapshot.events.append(status["events"] if status else [])
@@ -44,20 +45,15 @@ def take_snapshot(network: Network) -> Snapshot:
             continue
         snapshot.lateness["daemons"].update(dict(status["lateness"]))
         snapshot.feeding.update(status["feeding"])
-        with inside(network.namespace_of(node)):
-            kernel = _kernel_counters()
-        counters["host_drops"] += kernel["Udp:RcvbufErrors"] + kernel["Udp:SndbufErrors"] + kernel["tun_drops"]
-        counters["ip"] = {
-            "no_route": kernel["Ip:OutNoRoutes"] + kernel["IpExt:InNoRoutes"],
-            "ttl_expired": kernel["Ip:InHdrErrors"],
-        }
+        counters["ip"] = dict(status["kernel"])
+        counters["host_drops"] += counters["ip"].pop("buffers")
         counters["protocol"] = status["counters"]
     return snapshot
 
 
 def judge_timing(before: Snapshot, after: Snapshot) -> dict[str, Any]:
     def growth(key: str) -> int:
-        return int(sum(node[key] for node in after.nodes) - sum(node[key] for node in before.nodes))
+        return int(sum(node[key] or 0 for node in after.nodes) - sum(node[key] or 0 for node in before.nodes))
 
     timing: dict[str, Any] = {}
     problems = []
@@ -74,22 +70,9 @@ def judge_timing(before: Snapshot, after: Snapshot) -> dict[str, Any]:
         problems.append(f"the radios waited for their daemons {starved:.0%} of the time")
     return {
         **timing,
-        "radio_starved": round(starved, 4),
+        "radio_starved": round(starved, 4) if after.link_updates is None else None,
+        "link_updates": after.link_updates and after.link_updates - (before.link_updates or 0),
         "host_drops": drops,
         "kept_up": not problems,
         "problems": problems,
     }
-
-
-def _kernel_counters() -> Counter[str]:
-    """Those of the current namespace. The files alternate lines of names and of values."""
-    counters: Counter[str] = Counter()
-    for file in ("snmp", "netstat"):
-        rows = [line.split() for line in Path(f"/proc/thread-self/net/{file}").read_text().splitlines()]
-        for names, values in zip(rows[::2], rows[1::2], strict=True):
-            counters.update({names[0] + name: int(value) for name, value in zip(names[1:], values[1:], strict=True)})
-    for line in Path("/proc/thread-self/net/dev").read_text().splitlines():
-        name, _, values_text = line.strip().partition(":")
-        if name.startswith(TUN_PREFIX):
-            counters["tun_drops"] += int(values_text.split()[TRANSMIT_DROPS])
-    return counters

@@ -4,7 +4,8 @@ from typing import Any
 
 from meshair.lab.real.network import DIRECTOR, MEDIUM, Network, NetworkError, NodeRecord
 from meshair.lab.real.snapshot import Snapshot, judge_timing, take_snapshot
-from meshair.protocols.address import Address, format_address
+from meshair.lab.route_metrics import Routing, follow
+from meshair.protocols.address import Address, format_address, parse_address
 from meshair.protocols.api import Neighbour, Route
 
 
@@ -19,6 +20,8 @@ def network_status(network: Network) -> dict[str, Any]:
             "name": node.name,
             "hostname": node.hostname,
             "address": node.address,
+            "address6": node.address6,
+            "protocol_name": node.protocol,
             "namespace": node.namespace,
             "pid": living[node.role].pid if node.role in living else None,
             "stopped": network.ledger.stop_marker(node.role).exists(),
@@ -39,11 +42,23 @@ def network_status(network: Network) -> dict[str, Any]:
         "time": snapshot.time,
         "medium": {"pid": living[MEDIUM].pid if MEDIUM in living else None},
         "nodes": nodes,
+        "programs": snapshot.programs,
         "timing": judge_timing(Snapshot(), snapshot) if snapshot.lateness else None,
         "warnings": [
             f"{network.title(role)} has died{network.last_words(role)}" for role in roles if role not in living
         ],
     }
+
+
+def trace_route(network: Network, source: NodeRecord, destination: NodeRecord) -> list[str] | None:
+    nodes, target = {parse_address(node.address): node for node in network.nodes}, parse_address(destination.address)
+
+    def routing_of(address: Address) -> Routing | None:
+        status = network.ask(nodes[address].role) if address in nodes else None
+        return None if status is None else Routing(*(dict(status[key]) for key in Routing._fields))
+
+    path = follow(routing_of, parse_address(source.address), target)
+    return [nodes[address].name for address in path] if path[-1] == target else None
 
 
 def node_status(network: Network, node: NodeRecord) -> dict[str, Any]:
@@ -65,7 +80,7 @@ def node_status(network: Network, node: NodeRecord) -> dict[str, Any]:
                 "to": name(route.destination) if route.prefix_length == 32 else prefix,
                 "prefix": prefix,
                 "via": route.next_hop and name(route.next_hop),
-                "hops": route.hops,
+                "hops": route.hops or None,
                 "cost": route.cost,
             }
         )

@@ -59,7 +59,7 @@ class SimHost(Host):
         self._next_report: dict[tuple[Address, Address], int] = {}
         self.ports: dict[int, Receiver] = {}
         self.ip_drops = {"no_route": 0, "ttl_expired": 0}
-        self.protocol = experiment.protocol(self, experiment.settings[node])
+        self.protocol = experiment.protocols[node](self, experiment.settings[node])
         overhead = self.protocol.tunnel_overhead(self.protocol.settings)
         self._tunnel_mtu = None if overhead is None else self._radio.mtu - overhead
 

@@ -18,6 +18,8 @@ from meshair.lab.settling import NextHops, warm_up
 from meshair.lab.sim.host import SimHost, World
 from meshair.lab.traffic import DRAIN_TIME, Receiver, start_flows
 from meshair.protocols.address import Address
+from meshair.protocols.program import Program
+from meshair.protocols.settings import SettingError
 
 
 class Simulation:
@@ -104,6 +106,8 @@ class Simulation:
 
 
 def run_virtual(experiment: Experiment, progress: Progress = silent) -> Result:
+    if experiment.scenario.programs or Program in experiment.protocols:
+        raise SettingError("virtual time runs no outside programs: leave out --sim, or the programs")
     simulation = Simulation(experiment)
     warmup = warm_up(experiment, simulation.run_until, simulation.next_hops, progress)
     before = simulation.counters()

@@ -31,12 +31,15 @@ def make_parser() -> ArgumentParser:
     scenario = _Parser(add_help=False, parents=[settable, as_json])
     scenario.add_argument("--protocol", metavar="P", help="a built-in protocol, an entry point, or FILE.py:CLASS")
     scenario.add_argument("--seed", type=int, help="the seed of all randomness")
-    scenario.add_argument("--medium", help="what plays the air (default: radio)")
+    scenario.add_argument("--medium", help="what plays the air: radio (the default) or netem")
 
     from_file = _Parser(add_help=False, parents=[scenario])
     from_file.add_argument("file", metavar="FILE", type=Path, help="a scenario, a topology or a stored result")
 
-    runnable = _Parser(add_help=False)
+    recordable = _Parser(add_help=False)
+    recordable.add_argument("--pcap", metavar="DIR", type=Path, help="capture what each node sends and hears")
+
+    runnable = _Parser(add_help=False, parents=[recordable])
     runnable.add_argument("--sim", action="store_true", help="use virtual time, which needs no root")
     runnable.add_argument("--out", metavar="DIR", type=Path, help="store the result there")
     runnable.add_argument("--name", metavar="NET", help="the network's name while it runs")
@@ -50,11 +53,17 @@ def make_parser() -> ArgumentParser:
 
     command("demo", "run the built-in demo", scenario, runnable)
     command("run", "build a network, play its flows, report, and remove it", from_file, runnable)
-    command("up", "build a network and leave it running", from_file, named)
+    up = command("up", "build a network and leave it running", from_file, named, recordable)
+    up.add_argument("--until-eof", action="store_true", help="stay, and remove it when standard input ends")
+    up.add_argument("--logs", metavar="DIR", type=Path, help="keep the logs there if this command removes it")
 
     execute = command("exec", "run a command in a node", named)
     execute.add_argument("node", metavar="NODE")
     execute.add_argument("program", metavar="-- COMMAND...", nargs=REMAINDER, help="default: a shell")
+
+    capture = command("capture", "write what a node sends and hears as pcap, until interrupted", named)
+    capture.add_argument("node", metavar="NODE")
+    capture.add_argument("--out", metavar="FILE", type=Path, help="default: standard output")
 
     status = command("status", "show the nodes, or one node's neighbours and routes", named, as_json)
     status.add_argument("node", metavar="NODE", nargs="?")

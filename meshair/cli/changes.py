@@ -4,10 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from meshair.cli.arguments import UsageError
-from meshair.emulator.changes import Change
 from meshair.lab.real.network import Network
-from meshair.netns.namespace import require_privileges
-from meshair.protocols.settings import dump_settings, load_settings
 
 
 def move_command(arguments: Namespace) -> int:
@@ -32,11 +29,5 @@ stop_command = kill_command = restart_command = _node_command
 
 
 def _change(arguments: Namespace, **keys: Any) -> int:
-    require_privileges()
-    network = Network.find(arguments.name)
-    if "peer" in keys:
-        keys["peer"] = network.node(keys["peer"]).name
-    if "position" in keys and not network.is_placed:
-        raise UsageError("this network's links do not come from positions: change them with `meshair link`")
-    network.command(dump_settings(load_settings(Change, {"node": network.node(arguments.node).name, **keys})))
+    Network.find(arguments.name).change(node=arguments.node, **keys)
     return 0

@@ -11,12 +11,15 @@ from meshair.daemon.main import DaemonConfig, run_daemon
 from meshair.lab.etx_matrix import read_etx_matrix
 from meshair.lab.overrides import override, parse_assignments
 from meshair.netns.namespace import CAP_NET_ADMIN, has_capabilities
+from meshair.protocols.program import Program
 from meshair.protocols.registry import find_protocol
 from meshair.protocols.settings import load_settings
 
 
 def daemon_command(arguments: Namespace) -> int:
     protocol = find_protocol(arguments.protocol)
+    if protocol is Program:
+        raise UsageError("a program needs no meshair on a real interface: start it by itself")
     document: dict[str, Any] = {"protocol": {}}
     for key, value in parse_assignments(arguments.set).items():
         if not key.startswith("protocol."):

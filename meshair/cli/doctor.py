@@ -12,9 +12,9 @@ from meshair.cli.terminal import print_json, print_table
 from meshair.daemon.interfaces import DaemonError
 from meshair.daemon.tun import create_tun
 from meshair.netns.ledger import Ledger
-from meshair.netns.namespace import NamespaceError, inside, require_privileges
+from meshair.netns.namespace import NamespaceError, inside
+from meshair.netns.users import gain_privileges, is_privileged
 from meshair.netns.veth import Attachment, attach_nodes
-from meshair.protocols.coding import find_backend
 
 TOOLS = {"ip": "iproute2", "ping": "iputils-ping", "iperf3": "iperf3", "tcpdump": "tcpdump", "tshark": "tshark"}
 
@@ -29,6 +29,7 @@ def doctor_command(arguments: Namespace) -> int:
         ("privileges", True, _privileges),
         ("namespaces and veth", True, partial(_in_trial_node, lambda: "a trial node was built and removed")),
         ("TUN", False, partial(_in_trial_node, _tun)),
+        ("netem", False, partial(_in_trial_node, _netem)),
         ("network coding", False, _coding),
         ("networks", False, _networks),
         *((tool, False, partial(_tool, tool)) for tool in TOOLS),
@@ -37,7 +38,7 @@ def doctor_command(arguments: Namespace) -> int:
     for name, required, check in checks:
         try:
             detail, ok = check(), True
-        except (MissingError, NamespaceError, DaemonError, OSError) as error:
+        except (MissingError, NamespaceError, DaemonError, OSError, ImportError) as error:
             detail, ok = str(error).removesuffix(": see `meshair doctor`"), False
         findings.append({"name": name, "ok": ok, "required": required, "detail": detail})
     ready = all(finding["ok"] for finding in findings if finding["required"])
@@ -53,13 +54,15 @@ def doctor_command(arguments: Namespace) -> int:
 
 
 def _privileges() -> str:
-    require_privileges()
-    return "root, with the capabilities needed"
+    if is_privileged():
+        return "root, with the capabilities needed"
+    gain_privileges()
+    return "a user namespace, so no root is needed"
 
 
 def _in_trial_node(check: Callable[[], str]) -> str:
-    if os.geteuid():
-        raise MissingError("not tried without root")
+    if not is_privileged():
+        raise MissingError("not tried without the privileges")
     ledger = Ledger(f"doctor{os.getpid()}")
     try:
         ledger.claim()
@@ -69,8 +72,8 @@ def _in_trial_node(check: Callable[[], str]) -> str:
         with inside(node):
             return check()
     except NamespaceError as error:
-        reason = str(error).removesuffix(": see `meshair doctor`")
-        raise MissingError(f"{reason}: run `modprobe veth`; a container needs --privileged") from None
+        mend = ": run `modprobe veth`; for a container, see docs/containers.md"
+        raise MissingError(str(error).replace(": see `meshair doctor`", mend)) from None
     finally:
         ledger.clear()
 
@@ -80,15 +83,22 @@ def _tun() -> str:
     return "for protocols that carry packets themselves"
 
 
+def _netem() -> str:
+    from meshair.emulator.traffic_control import require_netem
+
+    require_netem()
+    return "for --medium netem"
+
+
 def _coding() -> str:
+    from meshair.protocols.coding import find_backend  # numpy starts threads, so this comes after the privileges
+
     if (name := find_backend().name) == "numpy":
         raise MissingError("numpy does it, many times slower than ISA-L would: `apt install libisal2`")
     return name
 
 
 def _networks() -> str:
-    if os.geteuid():
-        raise MissingError("not visible without root")
     ledgers = Ledger.all()
     if broken := [ledger.name for ledger in ledgers if ledger.is_abandoned() or ledger.is_broken()]:
         raise MissingError(f"processes have died in {', '.join(broken)}: run `meshair down --name NET`")

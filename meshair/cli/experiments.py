@@ -1,23 +1,28 @@
 """The commands that start from a file: demo, run, up and inspect."""
 
 import json
+import os
 import sys
 import time
 from argparse import Namespace
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from shlex import quote
+from typing import Any
 
 from meshair.cli.arguments import DEFAULT_NETWORK, UsageError
-from meshair.cli.summary import describe_radio, print_result
+from meshair.cli.summary import describe_protocols, describe_radio, print_result
 from meshair.cli.terminal import own_command, print_hints, print_json, print_notices, print_table, progress_display
 from meshair.lab.etx_matrix import format_etx_matrix
 from meshair.lab.experiment import Experiment, connected_parts
 from meshair.lab.overrides import parse_assignments
-from meshair.lab.results import describe_topology, prepare_directory, store_result
+from meshair.lab.results import describe_topology
 from meshair.lab.scenario import MAX_DURATION
 from meshair.lab.scenario_file import DEMO, load_experiment
+from meshair.lab.settling import Warmup
 from meshair.lab.sim.run import run_virtual
+from meshair.lab.storage import prepare_directory, store_result
 from meshair.protocols.settings import dump_settings
 
 
@@ -33,9 +38,9 @@ def demo_command(arguments: Namespace) -> int:
                     "count hops instead of ETX, in virtual time",
                     f"{meshair} run {file} --sim --set protocol.metric=hops",
                 ),
-                ("leave the mesh running", f"sudo {meshair} up {file}"),
-                ("run any program in a node", f"sudo {meshair} exec alice -- ping -c 3 bob"),
-                ("remove it", f"sudo {meshair} down"),
+                ("leave the mesh running", f"{_sudo()}{meshair} up {file}"),
+                ("run any program in a node", f"{_sudo()}{meshair} exec alice -- ping -c 3 bob"),
+                ("remove it", f"{_sudo()}{meshair} down"),
             ]
         )
     return 0
@@ -43,20 +48,14 @@ def demo_command(arguments: Namespace) -> int:
 
 def run_command(arguments: Namespace) -> int:
     experiment = _load(arguments)
-    if arguments.out:
-        try:
-            prepare_directory(arguments.out)
-        except OSError as error:
-            raise UsageError(
-                f"--out {arguments.out}: {error.strerror}: name a directory that you can write to"
-            ) from None
     with progress_display() as progress:
         if arguments.sim:
             result = run_virtual(experiment, progress)
         else:
             from meshair.lab.real.run import run_real  # Linux only, while virtual time runs anywhere
 
-            result = run_real(experiment, progress, arguments.name)
+            logs = arguments.out and arguments.out / "logs"
+            result = run_real(experiment, progress, arguments.name, logs=logs, pcap=arguments.pcap)
     try:
         if arguments.out:
             print(f"stored {store_result(result, arguments.out)}", file=sys.stderr)
@@ -73,32 +72,49 @@ def up_command(arguments: Namespace) -> int:
     from meshair.lab.real.build import built_network
     from meshair.lab.real.status import network_status
 
-    experiment = _load(arguments)
-    with progress_display() as progress, built_network(experiment, arguments.name, progress, keep=True) as built:
-        network, warmup = built
-        status = network_status(network)
+    experiment, keep = _load(arguments), not arguments.until_eof
+    with ExitStack() as standing:
+        with progress_display() as progress:
+            building = built_network(
+                experiment, arguments.name, progress, keep=keep, logs=arguments.logs, pcap=arguments.pcap
+            )
+            network, warmup = standing.enter_context(building)
+        status = {**network_status(network), "warmup": asdict(warmup)}
         network.begin(time.monotonic_ns())
+        if keep:
+            standing.close()
+        _announce(arguments, experiment, status)
+        if not keep:
+            sys.stdout.flush()
+            sys.stdin.read()
+    return 0
+
+
+def _announce(arguments: Namespace, experiment: Experiment, status: dict[str, Any]) -> None:
+    warmup, nodes, scenario = Warmup(**status["warmup"]), status["nodes"], dump_settings(experiment.scenario)
     if not warmup.settled and experiment.scenario.warmup is None:
         print_notices("warning", [f"routing had not settled after {warmup.seconds:g} s"])
     print_notices("warning", [f"this machine could not keep up: {problem}" for problem in status["timing"]["problems"]])
     if arguments.json:
-        print_json({**status, "warmup": asdict(warmup)})
-        return 0
-    radio = describe_radio(dump_settings(experiment.scenario.radio))
-    print(f"Network {arguments.name!r} is up: {len(network.nodes)} nodes, {network.protocol}, {radio}.")
-    if experiment.protocol.settling(experiment.settings[0])[1]:  # it finds routes before they are needed
+        print_json(status)
+        return
+    protocols, radio = describe_protocols(scenario["protocol"]), describe_radio(scenario)
+    print(f"Network {arguments.name!r} is up: {len(nodes)} nodes, {protocols}, {radio}.")
+    if experiment.settling[1]:  # it finds routes before they are needed
         routed = f"{warmup.routed_pairs:,} of {warmup.connected_pairs:,}"
         print(f"After {warmup.seconds:.0f} s, {routed} connected pairs have a route.")
-    first, second = (network.nodes[node] for node in experiment.far_pair() or (0, 0))
-    meshair, name = f"sudo {own_command()}", "" if arguments.name == DEFAULT_NETWORK else f" --name {arguments.name}"
+    first, second = (nodes[node] for node in experiment.far_pair() or (0, 0))
+    meshair, name = _sudo() + own_command(), "" if arguments.name == DEFAULT_NETWORK else f" --name {arguments.name}"
     print_hints(
         [
-            ("run any program in a node", f"{meshair} exec{name} {quote(first.name)} -- ping -c 3 {second.hostname}"),
-            ("see its neighbours and routes", f"{meshair} status{name} {quote(first.name)}"),
+            (
+                "run any program in a node",
+                f"{meshair} exec{name} {quote(first['name'])} -- ping -c 3 {second['hostname']}",
+            ),
+            ("see its neighbours and routes", f"{meshair} status{name} {quote(first['name'])}"),
             ("remove the network", f"{meshair} down{name}"),
         ]
     )
-    return 0
 
 
 def inspect_command(arguments: Namespace) -> int:
@@ -124,7 +140,7 @@ def inspect_command(arguments: Namespace) -> int:
     print_table(["from", "to", "delivery", "Mb/s", "over"], rows)
     shape = "connected" if len(parts) == 1 else f"in {len(parts)} parts, the largest of {parts[0]},"
     print(f"\n{len(nodes)} nodes, {len(links)} directed links; {shape} by two-way links.")
-    print(f"{describe_radio(scenario['radio'])}, links by {scenario['radio']['propagation']}.")
+    print(f"{describe_radio(scenario)}, links by {scenario['radio']['propagation']}.")
     return 0
 
 
@@ -132,5 +148,20 @@ def _load(arguments: Namespace) -> Experiment:
     options = {"protocol.name": arguments.protocol, "seed": arguments.seed, "medium": arguments.medium}
     overrides = parse_assignments(arguments.set) | {key: value for key, value in options.items() if value is not None}
     experiment = load_experiment(arguments.file, overrides)
+    if getattr(arguments, "sim", False) and experiment.scenario.medium != "radio":
+        print_notices("note", ["virtual time has only the radio medium, and uses that"])
+        experiment = load_experiment(arguments.file, overrides | {"medium": "radio"})
     print_notices("note", experiment.notes)
+    for option in ("out", "logs", "pcap"):
+        try:
+            if directory := getattr(arguments, option, None):
+                prepare_directory(directory)
+        except OSError as error:
+            raise UsageError(
+                f"--{option} {directory}: {error.strerror}: name a directory that you can write to"
+            ) from None
     return experiment
+
+
+def _sudo() -> str:
+    return "" if "MESHAIR_STATE" in os.environ else "sudo "

@@ -18,12 +18,14 @@ MODULES = {
     "up": "experiments",
     "inspect": "experiments",
     "exec": "networks",
+    "capture": "networks",
     "status": "networks",
     "down": "networks",
     **dict.fromkeys(("move", "link", "stop", "kill", "restart"), "changes"),
     "daemon": "daemon",
     "doctor": "doctor",
 }
+BUILDERS = ("demo", "run", "up")
 
 
 class Interrupted(KeyboardInterrupt):
@@ -47,6 +49,10 @@ def main(argv: list[str] | None = None) -> int:
         if arguments.command is None:
             parser.print_help()
             return 0
+        if arguments.command in BUILDERS and not getattr(arguments, "sim", False):
+            from meshair.netns.users import gain_privileges
+
+            gain_privileges(", or use `meshair run --sim`, which needs neither")  # before an import starts a thread
         module = import_module(f"meshair.cli.{MODULES[arguments.command]}")
         status = int(getattr(module, f"{arguments.command}_command")(arguments))
         sys.stdout.flush()

@@ -1,24 +1,25 @@
-"""The commands for a network that is up: exec, status and down."""
+"""The commands for a network that is up: exec, capture, status and down."""
 
 import os
 import signal
 import sys
 from argparse import Namespace
 
+from meshair.cli.arguments import UsageError
 from meshair.cli.summary import print_timing
 from meshair.cli.terminal import print_json, print_notices, print_table
+from meshair.lab.addressing import RADIO
 from meshair.lab.real.network import Network
 from meshair.lab.real.status import network_status, node_status
+from meshair.lab.storage import create_file
 from meshair.netns.ledger import Ledger, take_down
-from meshair.netns.namespace import become_node, require_privileges
 
 
 def exec_command(arguments: Namespace) -> int:
-    require_privileges()
     network = Network.find(arguments.name)
     node = network.node(arguments.node)
     program = arguments.program[arguments.program[:1] == ["--"] :] or [os.environ.get("SHELL", "/bin/sh")]
-    become_node(network.namespace_of(node), node.hostname, network.ledger.hosts_file)
+    network.become(node)
     for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores these, and the program would inherit that
         signal.signal(number, signal.SIG_DFL)
     try:
@@ -28,8 +29,20 @@ def exec_command(arguments: Namespace) -> int:
         return 127 if isinstance(error, FileNotFoundError) else 126
 
 
+def capture_command(arguments: Namespace) -> int:
+    from meshair.lab.real.recorder import record
+
+    network = Network.find(arguments.name)
+    node = network.node(arguments.node)
+    if arguments.out is None and sys.stdout.isatty():
+        raise UsageError("a capture is no text: add `--out FILE`, or `| wireshark -k -i -`")
+    file = create_file(arguments.out) if arguments.out else sys.stdout.buffer
+    network.become(node)
+    record({RADIO: file}, lambda: print(f"listening on {RADIO} of {node.name}", file=sys.stderr))
+    return 0
+
+
 def status_command(arguments: Namespace) -> int:
-    require_privileges()
     network = Network.find(arguments.name)
     status = network_status(network) if arguments.node is None else node_status(network, network.node(arguments.node))
     if arguments.json:
@@ -55,7 +68,6 @@ def status_command(arguments: Namespace) -> int:
 
 
 def down_command(arguments: Namespace) -> int:
-    require_privileges()
     removed = take_down([ledger.name for ledger in Ledger.all()] if arguments.all else [arguments.name])
     remaining = [ledger.name for ledger in Ledger.all()]
     if arguments.json:

@@ -4,6 +4,7 @@ from typing import Any
 
 from meshair.cli.terminal import print_table
 
+OUTPUT_LINES = 5
 FLOW_COLUMNS = {
     "from": "from",
     "to": "to",
@@ -29,7 +30,7 @@ BATCH_COLUMNS = {
 def print_result(result: dict[str, Any]) -> None:
     scenario, air, warmup = result["scenario"], result["air"], result["warmup"]
     print(
-        f"{len(result['nodes'])} nodes, {scenario['protocol']['name']}, {describe_radio(scenario['radio'])}, "
+        f"{len(result['nodes'])} nodes, {describe_protocols(scenario['protocol'])}, {describe_radio(scenario)}, "
         f"seed {result['seed']}; {warmup['seconds']:.1f} + {scenario['duration']:g} s of {result['time']} time\n"
     )
     if result["protocol"]:
@@ -41,6 +42,7 @@ def print_result(result: dict[str, Any]) -> None:
     if batches := [flow for flow in result["flows"] if flow["kind"] == "batch"]:
         print()
         print_table(list(BATCH_COLUMNS), ([flow[key] for key in BATCH_COLUMNS.values()] for flow in batches))
+    if batches and air["collisions"] is not None:
         worst = sorted(result["nodes"], key=lambda node: -node["lost"]["collision"])[:12]
         print("\nCollisions:", ", ".join(f"{node['name']} {node['lost']['collision']:,}" for node in worst))
     if found := result["discovery"]:
@@ -52,10 +54,19 @@ def print_result(result: dict[str, Any]) -> None:
         )
         if ratio := result["routes"]["cost_over_optimum"]:
             print(f"Routes at the end cost {ratio:.2f} times the optimum, by the sum of 1/R.")
-    losses = ", ".join(f"{cause} {count:,}" for cause, count in air["lost"].items())
-    each = f", {cost:,.1f} for each packet delivered" if (cost := air["transmissions_per_delivery"]) else ""
-    print(f"\nAir: {air['frames'] - air['acks']:,} frames{each}, and {air['acks']:,} link ACKs.")
-    print(f"Lost to: {losses}.")
+    for program in result["programs"]:
+        state = program["state"] if program["status"] is None else f"ended with status {program['status']}"
+        print(f"\nProgram {program['program']} in {program['node']}: {state}")
+        for line in program["output"].splitlines()[-OUTPUT_LINES:]:
+            print("  " + "".join(letter for letter in line if letter.isprintable()))
+    if result["not_measured"]:
+        print(f"\nAir: {air['frames']:,} frames, without link ACKs and retries.")
+        print("Not measured: collisions, and losses by cause.")
+    else:
+        losses = ", ".join(f"{cause} {count:,}" for cause, count in air["lost"].items())
+        each = f", {cost:,.1f} for each packet delivered" if (cost := air["transmissions_per_delivery"]) else ""
+        print(f"\nAir: {air['frames'] - air['acks']:,} frames{each}, and {air['acks']:,} link ACKs.")
+        print(f"Lost to: {losses}.")
     if result["timing"]:
         print_timing(result["timing"])
 
@@ -63,7 +74,7 @@ def print_result(result: dict[str, Any]) -> None:
 def print_timing(timing: dict[str, Any]) -> None:
     parts = [
         f"{part} {timing[part]['p99_ms']:.2f} ms"
-        for part in ("medium", "daemons", "traffic")
+        for part in ("medium", "links", "daemons", "traffic")
         if timing.get(part, {}).get("samples")
     ]
     verdict = "kept up" if timing["kept_up"] else "COULD NOT KEEP UP"
@@ -71,6 +82,13 @@ def print_timing(timing: dict[str, Any]) -> None:
     print(f"Timing: the machine {verdict}. Host drops: {timing['host_drops']:,}.{lateness}")
 
 
-def describe_radio(radio: dict[str, Any]) -> str:
+def describe_protocols(table: dict[str, Any]) -> str:
+    names = (keys.get("name", table["name"]) for keys in (table, *table.get("nodes", {}).values()))
+    return " and ".join(dict.fromkeys(names))
+
+
+def describe_radio(scenario: dict[str, Any]) -> str:
+    radio = scenario["radio"]
     mac = f"802.11{radio['standard']}" if radio["mac"] == "dcf" else f"{radio['mac']} MAC"
-    return f"{mac} at {'up to ' * radio['variable_rate']}{radio['rate']:g} Mb/s"
+    medium = " by netem" if scenario["medium"] == "netem" else ""
+    return f"{mac} at {'up to ' * radio['variable_rate']}{radio['rate']:g} Mb/s{medium}"

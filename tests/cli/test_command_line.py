@@ -1,7 +1,6 @@
 import json
 import os
 import subprocess
-import sys
 
 import pytest
 
@@ -30,25 +29,6 @@ def test_bad_input_gets_one_line_and_status_2(arguments, message):
 def test_a_cut_off_scenario_is_refused(tmp_path):
     (tmp_path / "cut.toml").write_text(DEMO.read_text().partition('to = "tower"')[0])
     assert "cut off" in meshair("run", tmp_path / "cut.toml", status=2).stderr
-
-
-@pytest.mark.parametrize("command", [["up", DEMO], ["run", DEMO], ["down"], ["status"], ["exec", "a", "true"]])
-def test_without_root_the_message_says_sudo(command):
-    # Everything is loaded first, since the checkout may be unreadable to others.
-    script = """if True:
-        import os, sys
-        from meshair.cli import experiments, main, networks
-        from meshair.lab.real import run
-        experiment = experiments.load_experiment(experiments.DEMO)
-        experiments.load_experiment = lambda *_: experiment
-        main.make_parser().format_help()
-        main.__file__ = "/"
-        if os.geteuid() == 0:
-            os.setuid(65534)
-        sys.exit(main.main(sys.argv[1:]))"""
-    done = subprocess.run([sys.executable, "-c", script, *command], capture_output=True, text=True)
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "sudo" in done.stderr
 
 
 def test_the_demo_prints_a_table_and_a_hint_that_works():

@@ -62,3 +62,8 @@ def test_an_installed_meshair_runs_the_demo(checkout, tmp_path, origin):
     assert result["time"] == "real"
     assert result["flows"][0]["delivered"] > 0
     assert not list(tmp_path.glob("venv/lib/*/site-packages/daemon"))
+    if origin == "wheel":
+        (project := tmp_path / "project").mkdir()
+        shutil.copy(ROOT / "examples/ci/test_mesh.py", project)
+        run(tmp_path / "venv/bin/pip", "install", "pytest")
+        assert "1 passed" in run(tmp_path / "venv/bin/pytest", cwd=project).stdout

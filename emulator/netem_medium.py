@@ -1,0 +1,69 @@
+"""The `netem` medium: frames stay in the kernel, and this keeps tc in step with the channel."""
+
+import select
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from meshair.emulator.clock import SECOND, Clock
+from meshair.emulator.fading import FadingSettings
+from meshair.emulator.link_shapes import link_shapes
+from meshair.emulator.live_channel import LiveChannel
+from meshair.emulator.traffic_control import NO_LINK, Lane, Shape, TrafficControl
+
+RECEIVED_PACKETS, SENT_PACKETS = 1, 9  # columns of /proc/net/dev
+
+
+class NetemMedium:
+    def __init__(
+        self,
+        channel: LiveChannel,
+        clock: Clock,
+        fading: FadingSettings,
+        ports: Sequence[str],
+        macs: Sequence[bytes],
+        on_lateness: Callable[[float], None],
+    ) -> None:
+        self._channel, self._clock, self._fading, self._ports = channel, clock, fading, ports
+        self._on_lateness = on_lateness
+        self._control = TrafficControl(ports, macs)
+        self._handlers: dict[int, Callable[[], None]] = {}
+        self.shapes: dict[Lane, Shape] = {}
+        self.updates = 0
+        self.follow_channel()
+
+    def watch(self, descriptor: int, handler: Callable[[], None]) -> None:
+        self._handlers[descriptor] = handler
+
+    def follow_channel(self) -> None:
+        """Only what has changed reaches the kernel."""
+        shapes = dict(link_shapes(self._channel, self._fading))
+        for lane, shape in (dict.fromkeys(self.shapes, NO_LINK) | shapes).items():
+            if self.shapes.get(lane) != shape:
+                self._control.shape(lane, shape)
+                self.updates += 1
+        self.shapes = shapes
+
+    def frame_counts(self) -> list[tuple[int, int]]:
+        """For each node, the frames that it has sent, and those that have reached it."""
+        lines = Path("/proc/thread-self/net/dev").read_text().splitlines()[2:]
+        devices = {name.strip(): values.split() for name, _, values in (line.partition(":") for line in lines)}
+        return [(int(devices[port][RECEIVED_PACKETS]), int(devices[port][SENT_PACKETS])) for port in self._ports]
+
+    def serve(self, step: float, on_step: Callable[[], None]) -> NoReturn:
+        clock, channel = self._clock, self._channel
+        due, revision = time.monotonic_ns(), channel.revision
+        while True:
+            wake = min(due, clock.next_time() or due)
+            readable, _, _ = select.select(list(self._handlers), [], [], max(0, wake - time.monotonic_ns()) / SECOND)
+            for descriptor in readable:
+                self._handlers[descriptor]()
+            clock.run_until(now := time.monotonic_ns())
+            if revision != channel.revision or (now >= due and channel.varies):
+                revision = channel.revision
+                self.follow_channel()
+                self._on_lateness(max(0, time.monotonic_ns() - wake) / SECOND)
+            if now >= due:
+                due = now + round(step * SECOND)
+                on_step()

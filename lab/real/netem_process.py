@@ -1,0 +1,41 @@
+"""The medium's process under netem."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from meshair.emulator.mac import Losses
+from meshair.emulator.netem_medium import NetemMedium
+from meshair.lab.addressing import mac_of
+from meshair.lab.experiment import Experiment
+from meshair.lab.real.medium_process import MediumProcess
+from meshair.lab.real.network import Network
+
+# netem has one counter for all that it drops, and nothing collides there.
+NOT_MEASURED = {"acks": None, "cable_frames": None, "lost": dict.fromkeys(asdict(Losses())), "collided": None}
+
+
+class NetemProcess(MediumProcess):
+    def __init__(self, experiment: Experiment, network: Network) -> None:
+        self._fading = experiment.scenario.fading
+        without_spells = replace(self._fading, good_time=None, bad_time=None)
+        super().__init__(replace(experiment, scenario=replace(experiment.scenario, fading=without_spells)), network)
+
+    def serve(self) -> None:
+        macs = [mac_of(address) for address in self._addresses]
+        self._medium = NetemMedium(self._channel, self._clock, self._fading, self._ports, macs, self._lateness.record)
+        self._open_sockets(self._medium.watch)
+        self._medium.serve(self._experiment.scenario.mobility.step, self._tell_rates)
+
+    def _obey(self, command: dict[str, Any]) -> None:
+        super()._obey(command)
+        self._medium.follow_channel()
+
+    def _tell_rates(self) -> None:
+        for lane in self._medium.shapes:
+            if lane.is_broadcast:
+                self._tell_rate(lane.receiver, lane.sender)
+
+    def _status(self) -> dict[str, Any]:
+        counts = self._medium.frame_counts()
+        nodes = [{"frames": sent, "received": received, "host_drops": 0, **NOT_MEASURED} for sent, received in counts]
+        return {"nodes": nodes, "link_updates": self._medium.updates}

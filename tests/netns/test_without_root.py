@@ -1,0 +1,76 @@
+"""An ordinary user, by way of a user namespace. Root only sets the stage."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pyroute2
+import pytest
+
+from tests.support import MESHAIR, ROOT, chain, need, toml, wait_for
+
+pytestmark = pytest.mark.root
+
+
+@pytest.fixture
+def user():
+    """Runs meshair as a user whom nothing else is, from a copy that they can read, with a TUN node of that mode."""
+    need("setpriv", "/usr/bin/python3")
+    number = 1_000_000 + os.getpid()
+    with TemporaryDirectory() as directory:
+        home = Path(directory)
+        for package in (ROOT / "meshair", Path(pyroute2.__file__).parent):
+            shutil.copytree(package, home / package.name)
+        (home / "chain.toml").write_text(toml({"topology": chain("abcd"), "protocol": {"name": "static"}}))
+        os.chown(home, number, number)
+
+        def run(*arguments, tun="666", status=0):
+            stage = f'mount -t tmpfs none /dev/net && mknod -m {tun} /dev/net/tun c 10 200 && exec "$@"'
+            command = ["unshare", "--mount", "sh", "-c", stage, "sh", "setpriv", f"--reuid={number}"]
+            command += [f"--regid={number}", "--clear-groups", "/usr/bin/python3", "-m", "meshair", *arguments]
+            done = subprocess.run(command, cwd=home, env={"PATH": "/usr/sbin:/usr/bin"}, capture_output=True, text=True)
+            assert done.returncode == status, done.stdout + done.stderr
+            return done.stdout + done.stderr * bool(status)
+
+        run.state, run.number = Path(f"/tmp/meshair-{number}"), number
+        yield run
+        if run.state.is_dir() and run.state.stat().st_uid == number:
+            run("down", "--all")
+        shutil.rmtree(run.state, ignore_errors=True)
+
+
+@pytest.mark.parametrize("protocol", ["static", "oprah"])
+def test_a_user_pings_across_a_mesh_and_leaves_nothing(user, protocol):
+    assert "sudo" not in user("up", "chain.toml", "--protocol", protocol)
+    assert "ttl=62" in user("exec", "a", "--", "ping", "-c", "1", "-w", "10", "d")
+    user("restart", "b")
+    pids = [node["pid"] for node in json.loads(user("status", "--json"))["nodes"]]
+    assert {os.stat(f"/proc/{pid}").st_uid for pid in pids} == {user.number}
+    pids.append(int(user("exec", "a", "--", "sh", "-c", "setsid sleep 100 >/dev/null 2>&1 & echo $!")))
+    user("down")
+    assert not list(user.state.iterdir())
+    wait_for(lambda: not any(Path(f"/proc/{pid}").exists() for pid in pids))
+
+
+def test_what_is_missing_is_named(user):
+    checks = {check["name"]: check for check in json.loads(user("doctor", "--json", tun="600"))["checks"]}
+    assert "user namespace" in checks["privileges"]["detail"] and checks["namespaces and veth"]["ok"]
+    assert "chmod 666 /dev/net/tun" in checks["TUN"]["detail"]
+    assert "chmod 666" in user("up", "chain.toml", "--protocol", "aodv", tun="600", status=2)
+
+
+def test_a_host_that_forbids_user_namespaces_is_told_so():
+    script = 'echo 0 > /proc/sys/user/max_user_namespaces; exec setpriv --bounding-set=-all "$@"'
+    command = ["unshare", "--map-root-user", "sh", "-c", script, "sh", *MESHAIR]
+    for arguments, status in ((["demo"], 2), (["doctor"], 1)):
+        done = subprocess.run([*command, *arguments], capture_output=True, text=True)
+        assert done.returncode == status
+        assert "sysctl user.max_user_namespaces=" in done.stdout + done.stderr and "sudo" in done.stdout + done.stderr
+
+
+def test_state_that_another_user_laid_out_is_refused(user):
+    user.state.mkdir(0o777)
+    assert "not a directory of yours alone" in user("up", "chain.toml", status=2)
