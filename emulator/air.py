@@ -50,7 +50,7 @@ class Air:
             return
         if frame.receiver == BROADCAST:
             for peer in peers:
-                self._cable_copies.send(Frame(frame.sender, peer, frame.size, frame.payload, frame.urgent))
+                self._cable_copies.send(Frame(frame.sender, peer, frame.size, frame.payload, frame.urgent, frame.note))
         self._mac.send(frame)
 
 

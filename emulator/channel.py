@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 from meshair.emulator.geometry import Geometry
 from meshair.emulator.phy import LEVEL_SNR, PREAMBLE_SINR, RATES, REQUIRED_SINR
@@ -17,8 +16,9 @@ CLEAR_SNR = 30.0  # dB
 NO_CAPTURE = 2.0  # where all signals count as 1.0, a ratio that any overlap breaks
 
 
-class Path(NamedTuple):
-    """What one receiver gets of one sender's frames at one rate."""
+@dataclass(slots=True)
+class Path:
+    """What one receiver gets of one sender's frames at one rate. It is shared, and never changed."""
 
     delivery: float  # chance that a frame is decoded when nothing interferes
     presence: float = 1.0  # chance that it has any effect there; never below `delivery`
@@ -183,6 +183,7 @@ class PathLossChannel(Channel):
         self._decodable = cache(lambda rate: linear(weakest_decodable(radio, rate)))
         self.clear_power = max(self._detected, self.noise * linear(CLEAR_SNR))
         self._losses: list[dict[int, float]] = [{} for _ in topology.nodes]
+        self._best_rates: dict[tuple[int, int], float] = {}
         self._geometry = None
         if radio.propagation != "trace":
             reach = distance_for_loss(radio, radio.power + headroom - weakest)
@@ -192,6 +193,7 @@ class PathLossChannel(Channel):
         if self._geometry:
             self._geometry.move(positions)
             self._paths.clear()
+            self._best_rates.clear()
 
     def path_loss(self, sender: int, receiver: int) -> float | None:
         if self._geometry is None:
@@ -202,6 +204,7 @@ class PathLossChannel(Channel):
     def set_path_loss(self, sender: int, receiver: int, decibels: float) -> None:
         self._losses[sender][receiver] = decibels
         self._paths.clear()
+        self._best_rates.clear()
 
     def fade(self, path: Path, rate: float, gain: float, share: float) -> Path | None:
         power = path.power * gain
@@ -220,8 +223,12 @@ class PathLossChannel(Channel):
     def unicast_rate(self, sender: int, receiver: int) -> float:
         if not self.radio.variable_rate:
             return self.rate
-        reaching = (rate for rate in self._rates if (path := self.paths(sender, rate).get(receiver)) and path.delivery)
-        return next(reaching, self._rates[-1])
+        best = self._best_rates.get((sender, receiver))
+        if best is None:
+            paths = ((rate, self.paths(sender, rate).get(receiver)) for rate in self._rates)
+            best = next((rate for rate, path in paths if path and path.delivery), self._rates[-1])
+            self._best_rates[sender, receiver] = best
+        return best
 
     def required_sinr(self, rate: float) -> float:
         return linear(_required_sinr(rate))
@@ -255,6 +262,7 @@ def reception_range(radio: RadioSettings) -> float:
     return distance_for_loss(radio, radio.power - max(weakest_decodable(radio, rate) for rate in rates))
 
 
+@cache
 def _required_sinr(rate: float) -> float:
     return REQUIRED_SINR[_nearest(sorted(REQUIRED_SINR), rate)]  # the ideal MAC allows rates that 802.11 lacks
 

@@ -50,7 +50,8 @@ class Dcf(Mac):
         super().__init__(channel, clock, random, listener, counters)
         assert channel.radio.standard
         self.phy = PHYS[channel.radio.standard]
-        self._difs, self._eifs = self.phy.difs, self.phy.eifs
+        self._difs, self._eifs, self._slot = self.phy.difs, self.phy.eifs, self.phy.slot
+        self._acks: dict[float, tuple[float, int]] = {}
         self._stations = [
             Station(index, TransmitQueue(self.queue_limit), self.phy.cw_min, clock.now) for index in range(channel.size)
         ]
@@ -88,15 +89,16 @@ class Dcf(Mac):
             self._schedule_access(station)
 
     def _schedule_access(self, station: Station) -> None:
-        station.access_at = max(self.clock.now, station.count_from + station.backoff * self.phy.slot)
-        self.clock.at(station.access_at, self._access, station)
+        clock, due = self.clock, station.count_from + station.backoff * self._slot
+        station.access_at = due if due > clock.now else clock.now
+        clock.at(station.access_at, self._access, station)
 
     def _freeze_backoff(self, station: Station, sensed_at: int) -> None:
         if station.access_at != NEVER and station.access_at < sensed_at:
             return  # it starts before it can notice the other
         station.access_at = NEVER
         if sensed_at > station.count_from:
-            station.backoff = max(0, station.backoff - (sensed_at - 1 - station.count_from) // self.phy.slot)
+            station.backoff = max(0, station.backoff - (sensed_at - 1 - station.count_from) // self._slot)
 
     def _resume_backoff(self, station: Station) -> None:
         station.count_from = max(self.clock.now + self._difs, station.defer_until)
@@ -139,9 +141,16 @@ class Dcf(Mac):
 
     def _send_ack(self, data: Transmission) -> None:
         station = self._stations[data.frame.receiver]
-        rate = self.phy.ack_rate(data.rate)
+        rate, duration = self._ack_for(data.rate)
         self.counters[station.index].acks += 1
-        self._transmit(station, data.frame, True, self.channel.ack_rate(rate), self.phy.air_time(ACK_SIZE, rate))
+        self._transmit(station, data.frame, True, rate, duration)
+
+    def _ack_for(self, data_rate: float) -> tuple[float, int]:
+        """The rate that decides its fate, and its duration."""
+        if data_rate not in self._acks:
+            rate = self.phy.ack_rate(data_rate)
+            self._acks[data_rate] = self.channel.ack_rate(rate), self.phy.air_time(ACK_SIZE, rate)
+        return self._acks[data_rate]
 
     # Signals
 
@@ -156,10 +165,11 @@ class Dcf(Mac):
 
         paths = channel.paths(sender.index, rate)
         arrivals: list[tuple[Station, Path, bool]] = []
-        transmission = Transmission(sender, frame, is_ack, rate, now, channel.required_sinr(rate), paths, arrivals)
+        required_sinr, noise, preamble_sinr = channel.required_sinr(rate), channel.noise, channel.preamble_sinr
+        transmission = Transmission(sender, frame, is_ack, rate, now, required_sinr, paths, arrivals)
         sensed_at = now + self.phy.cca_time
         for index, path in paths.items():
-            decodable = True
+            decodable, power = True, path.power
             if path.delivery < 1.0:
                 luck = random()
                 if luck >= path.presence:
@@ -168,7 +178,7 @@ class Dcf(Mac):
             station = stations[index]
             arrivals.append((station, path, decodable))
             station.signals += 1
-            station.energy += path.power
+            station.energy += power
             if path.sensed:
                 if not station.busy:
                     station.sensed_at = sensed_at
@@ -181,11 +191,11 @@ class Dcf(Mac):
             if station.receiving is not None:
                 self._interfere(station, station.receiving)
             if station.receiving is None and path.detected and not station.transmitting:
-                disturbance = channel.noise + station.energy - path.power
-                if path.power >= channel.preamble_sinr * disturbance:
+                disturbance = noise + station.energy - power
+                if power >= preamble_sinr * disturbance:
                     station.receiving = transmission
-                    station.receiving_power = path.power
-                    station.garbled = path.power < transmission.required_sinr * disturbance
+                    station.receiving_power = power
+                    station.garbled = power < required_sinr * disturbance
         self.clock.at(now + duration, self._end, transmission)
 
     def _interfere(self, station: Station, reception: Transmission) -> None:
@@ -199,29 +209,31 @@ class Dcf(Mac):
     def _end(self, transmission: Transmission) -> None:
         frame, sender, now = transmission.frame, transmission.station, self.clock.now
         addressee = frame.sender if transmission.is_ack else frame.receiver
-        defer_until = now + self._difs
-        if addressee != BROADCAST and not transmission.is_ack:  # the Duration field reserves the ACK's time
-            defer_until += self.phy.sifs + self.phy.air_time(ACK_SIZE, self.phy.ack_rate(transmission.rate))
+        after_difs = after_nav = now + self._difs
+        after_eifs, is_broadcast = now + self._eifs, addressee == BROADCAST
+        if not is_broadcast and not transmission.is_ack:  # the Duration field reserves the ACK's time
+            after_nav += self.phy.sifs + self._ack_for(transmission.rate)[1]
 
         receivers: list[int] = []
         collided: list[int] = []
-        for station, path, decodable in transmission.arrivals:
+        for station, path, decodable in transmission.arrivals:  # the hottest loop of all, so it makes few calls
             station.signals -= 1
             station.energy = station.energy - path.power if station.signals else 0.0
             intact = False
             if station.receiving is transmission:
                 station.receiving = None
                 intact = decodable and not station.garbled
-                if not intact:
-                    station.defer_until = max(station.defer_until, now + self._eifs)
-                elif station.index != addressee:
-                    station.defer_until = max(station.defer_until, defer_until)
-            if decodable and addressee in (BROADCAST, station.index):
+                until = after_nav if intact else after_eifs
+                if until > station.defer_until and not (intact and station.index == addressee):
+                    station.defer_until = until
+            if decodable and (is_broadcast or addressee == station.index):
                 (receivers if intact else collided).append(station.index)
             if path.sensed:
                 station.busy -= 1
                 if not station.busy:
-                    self._resume_backoff(station)
+                    station.count_from = after_difs if after_difs > station.defer_until else station.defer_until
+                    if station.contending:
+                        self._schedule_access(station)
         sender.transmitting = False
         sender.busy -= 1
         if not sender.busy:
@@ -235,7 +247,8 @@ class Dcf(Mac):
                 self.counters[index].lost.collision += 1
                 if not transmission.is_ack:
                     self.listener.frame_collided(index, frame)
-            self.count_channel_losses(sender.index, addressee, transmission.paths, receivers + collided)
+            if len(receivers) + len(collided) < len(transmission.paths) or not receivers:
+                self.count_channel_losses(sender.index, addressee, transmission.paths, receivers + collided)
         self._conclude(transmission, receivers)
 
     def _conclude(self, transmission: Transmission, receivers: list[int]) -> None:

@@ -1,6 +1,7 @@
 """Who is within a given distance of whom."""
 
 from collections.abc import Sequence
+from itertools import product
 from math import dist
 
 from meshair.emulator.settings import RadioError
@@ -10,6 +11,7 @@ from meshair.emulator.topology.model import MAX_LINKS, Position, close_pairs
 class Geometry:
     def __init__(self, positions: Sequence[Position | None], reach: float) -> None:
         self._reach = reach
+        self._cells: dict[tuple[float, float], list[int]] = {}
         self._positions = [position for position in positions if position]
         self._near: dict[int, dict[int, float]] = {node: {} for node in range(len(self._positions))}
         for count, (a, b) in enumerate(close_pairs(self._positions, reach)):
@@ -22,11 +24,21 @@ class Geometry:
     def move(self, positions: Sequence[Position | None]) -> None:
         self._positions = [position for position in positions if position]
         self._near = {}
+        self._cells = {}
+        for node, (x, y) in enumerate(self._positions):
+            self._cells.setdefault((x // self._reach, y // self._reach), []).append(node)
 
     def near(self, node: int) -> dict[int, float]:
         """With their distances. After a move this is worked out only for the nodes that send."""
         if node not in self._near:
             here = self._positions[node]
-            distances = ((other, dist(here, there)) for other, there in enumerate(self._positions) if other != node)
-            self._near[node] = {other: distance for other, distance in distances if distance <= self._reach}
+            column, row = here[0] // self._reach, here[1] // self._reach
+            others: list[int] = []
+            for cell in product({column - 1, column, column + 1}, {row - 1, row, row + 1}):
+                others += self._cells.get(cell, ())
+            near = self._near[node] = {}
+            for other in sorted(others):
+                distance = dist(here, self._positions[other])
+                if distance <= self._reach and other != node:
+                    near[other] = distance
         return self._near[node]

@@ -10,7 +10,7 @@ from meshair.emulator.mac import BROADCAST, Counters, Frame, Listener, Mac, Outc
 
 
 def serialisation_time(size: int, rate: float) -> int:
-    return max(1, round(8 * size / rate * MICROSECOND))
+    return round(8 * size / rate * MICROSECOND) or 1
 
 
 @dataclass(slots=True)

@@ -94,7 +94,7 @@ class LiveChannel(Channel):
     def paths(self, sender: int, rate: float) -> dict[int, Path]:
         if self._tracks or self._losses:
             self._catch_up()
-        paths = super().paths(sender, rate)
+        paths = self._paths.get((sender, rate)) or super().paths(sender, rate)
         if self._fading is None:
             return paths
         time, fading, fade = (self._clock.now - self._origin) / SECOND, self._fading.at, self._mean.fade

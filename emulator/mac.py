@@ -26,6 +26,7 @@ class Frame:
     size: int  # of the network-layer packet
     payload: Any  # the MAC never looks inside
     urgent: bool = False
+    note: object = None  # the sender's, for its own use
     attempts: int = 0
     delivered: bool = False  # lets the receiver drop the copy that a lost ACK brings
 
@@ -110,9 +111,15 @@ class Mac:
         """Those whom the channel lets a frame reach, where nothing can disturb it."""
         rate = self.rate_of(frame)
         paths = self.channel.paths(frame.sender, rate)
-        intended = paths if frame.receiver == BROADCAST else (frame.receiver,)
-        receivers = [node for node in intended if node in paths and self.random.random() < paths[node].delivery]
-        self.count_channel_losses(frame.sender, frame.receiver, paths, receivers)
+        random, receivers, is_whole = self.random.random, [], True
+        for node in paths if frame.receiver == BROADCAST else (frame.receiver,):
+            path = paths.get(node)
+            if path is not None and path.delivery and (path.delivery == 1.0 or random() < path.delivery):
+                receivers.append(node)
+            elif path is None or path.delivery or path.faded:
+                is_whole = False
+        if not (is_whole and receivers):
+            self.count_channel_losses(frame.sender, frame.receiver, paths, receivers)
         return receivers
 
     def count_channel_losses(self, sender: int, addressee: int, paths: dict[int, Path], reached: list[int]) -> None:

@@ -56,8 +56,10 @@ class Tdma(Mac):
         for packet in waiting[1:]:
             if packet.blocks * self._block_time(packet) <= end - time:
                 time = self._transmit(packet, time, end)
-        if unfinished := next((packet for packet in waiting[1:] if packet.blocks), None):
-            self._transmit(unfinished, time, end)
+        for packet in waiting[1:]:
+            if packet.blocks:
+                self._transmit(packet, time, end)
+                break
 
         for queues, line in zip(self._queues, lines, strict=True):
             line[:] = [packet for packet in line if packet.blocks]

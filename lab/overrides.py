@@ -22,6 +22,12 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     return parsed
 
 
+def parse_values(text: str) -> list[Any]:
+    """Values with commas between them."""
+    listed = parse_assignments([f"values=[{text}]"])["values"]
+    return listed if isinstance(listed, list) else [parse_assignments([f"v={word}"])["v"] for word in text.split(",")]
+
+
 def format_value(value: Any) -> str:
     """As TOML, which `parse_assignments` reads back."""
     if isinstance(value, Mapping):

@@ -41,14 +41,14 @@ class TopologySpec:
     columns: int | None = field(default=None, metadata=_COUNT)
     spacing: float | None = field(default=None, metadata={"above": 0})
     area: tuple[float, float] | None = field(default=None, metadata={"above": 0})
-    connected: bool | None = None
+    connected: bool | Literal["shuffle"] | None = None
 
 
 @dataclass(frozen=True)
 class FlowSpec:
     source: str | None = field(default=None, metadata={"key": "from"})
     destination: str | tuple[str, ...] | None = field(default=None, metadata={"key": "to"})
-    kind: Literal["cbr", "bulk", "batch", "sessions"] = "cbr"
+    kind: Literal["cbr", "bulk", "batch", "sessions", "pairs"] = "cbr"
     size: int = field(default=512, metadata={"min": MIN_PAYLOAD, "max": MAX_PAYLOAD})
     packets_per_second: float = field(default=10.0, metadata={"min": 0.0001, "max": 100_000})
     batch: int = field(default=32, metadata={"min": 1, "max": 256})
@@ -60,7 +60,7 @@ class FlowSpec:
 
     def __post_init__(self) -> None:
         for key, name in (("from", self.source), ("to", self.destination)):
-            if name is None and self.kind != "sessions":
+            if name is None and self.kind not in ("sessions", "pairs"):
                 raise ValueError(f"{key} is missing: add it")
         if isinstance(self.destination, tuple) and (not self.group or self.kind not in ("cbr", "bulk")):
             raise ValueError("to is a group: give it one node or more, and the kind cbr or bulk")

@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,11 @@ from meshair.emulator.settings import RadioError
 from meshair.emulator.topology.model import TopologyError
 from meshair.emulator.topology.text import parse_json, read_text
 from meshair.lab.experiment import Experiment, prepare
-from meshair.lab.node_protocols import DEFAULT_PROTOCOL
 from meshair.lab.overrides import override
+from meshair.lab.protocol_switch import protocol_tables, set_aside, switch_protocol
 from meshair.lab.results import RESULT_FORMAT, RESULT_VERSION
 from meshair.lab.scenario import SCENARIO_VERSION, Scenario
-from meshair.protocols.registry import find_protocol
-from meshair.protocols.settings import SettingError, accepts, load_settings
+from meshair.protocols.settings import SettingError, load_settings
 
 DEMO = Path(__file__).with_name("demo.toml")
 MAX_SCENARIO_SIZE = 4 * 2**20
@@ -25,30 +25,73 @@ class ScenarioError(ValueError):
     """The message names the file, the place and the mend."""
 
 
-def load_experiment(path: Path, overrides: Mapping[str, Any] | None = None) -> Experiment:
+def load_experiment(path: Path, overrides: Mapping[str, Any] | None = None, rivals: Sequence[str] = ()) -> Experiment:
     """Paths in the file are relative to the file, and paths in `overrides` to the working directory."""
+    with blaming(path):
+        document, is_bare = read_document(path)
+        return experiment_from(document, apply_overrides(document, overrides or {}, rivals), is_bare=is_bare)
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
     try:
-        document, bare = _read_document(path)
-        anchor_paths(document, path.parent)
-        notes = _switch_protocol(document, (overrides or {}).get("protocol.name"))
-        for key, value in (overrides or {}).items():
-            override(document, key, value)
-        anchor_paths(document, Path())
-        _check_version(document.get("version", SCENARIO_VERSION), SCENARIO_VERSION)
-        return prepare(load_settings(Scenario, document), notes, suggest_flow=bare)
+        yield
     except (SettingError, TopologyError, RadioError) as error:
         names_file = str(error).startswith(f"{path.absolute()}: ")
         raise ScenarioError(str(error) if names_file else f"{path}: {error}") from None
 
 
-def _read_document(path: Path) -> tuple[dict[str, Any], bool]:
+def read_document(path: Path) -> tuple[dict[str, Any], bool]:
+    """The scenario's tables, and whether the file was a bare topology."""
+    document, is_bare = _parse_document(path)
+    anchor_paths(document, path.parent)
+    return document, is_bare
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    with blaming(path):
+        return _parse_result(read_text(path))
+
+
+def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any], rivals: Sequence[str] = ()) -> list[str]:
+    """Returns notes. `rivals` are the protocols of a comparison: a key that only others of them take is set aside."""
+    document.pop("sweep", None)
+    notes = switch_protocol(document, overrides.get("protocol.name"))
+    for key, value in overrides.items():
+        override(document, key, value)
+    anchor_paths(document, Path())
+    if rivals:
+        set_aside(document, rivals, overrides.get("protocol.name"))
+    return notes
+
+
+def experiment_from(document: dict[str, Any], notes: list[str], *, is_bare: bool = False) -> Experiment:
+    check_version(document.get("version", SCENARIO_VERSION), SCENARIO_VERSION)
+    return prepare(load_settings(Scenario, document), notes, suggest_flow=is_bare)
+
+
+def input_files(document: dict[str, Any]) -> list[str]:
+    """Those that a sound scenario reads."""
+    files = [document["topology"].get("file")]
+    for table in protocol_tables(document):
+        files += [str(table.get("name")).rpartition(":")[0], table.get("link_quality")]
+    return [file for file in dict.fromkeys(files) if file and file not in ("probe", "truth")]
+
+
+def _parse_result(text: str) -> dict[str, Any]:
+    result = parse_json(text)
+    if not isinstance(result, dict) or result.get("format") != RESULT_FORMAT:
+        raise SettingError("is no result: name a file that `--out` stored")
+    check_version(result.get("version"), RESULT_VERSION)
+    if not isinstance(result.get("scenario"), dict):
+        raise SettingError('this result has no "scenario": give the scenario file instead')
+    return result
+
+
+def _parse_document(path: Path) -> tuple[dict[str, Any], bool]:
     text = read_text(path)
     if text.lstrip().startswith("{") and f'"{RESULT_FORMAT}"' in text:
-        result = parse_json(text)
-        _check_version(result.get("version"), RESULT_VERSION)
-        if not isinstance(result.get("scenario"), dict):
-            raise SettingError('this result has no "scenario": give the scenario file instead')
-        return result["scenario"], False
+        return _parse_result(text)["scenario"], False
     if text.lstrip().startswith("{") and '"topology"' in text and isinstance(parse_json(text).get("topology"), dict):
         return parse_json(text), False
     looks_like_toml = re.search(r"^[ \t]*(\[[ \t]*topology|topology[ \t]*[.=])", text, re.MULTILINE | re.IGNORECASE)
@@ -79,16 +122,16 @@ def _lower_keys(table: dict[str, Any], place: str) -> dict[str, Any]:
     return lowered
 
 
-def _check_version(version: Any, newest: int) -> None:
+def check_version(version: Any, newest: int) -> None:
     if version not in range(1, newest + 1):
         raise SettingError(f"version is {version!r}, and this meshair reads up to {newest}: upgrade meshair")
 
 
 def anchor_paths(document: dict[str, Any], directory: Path) -> None:
-    topology, protocol = document.get("topology"), document.get("protocol")
+    topology = document.get("topology")
     if isinstance(topology, dict) and isinstance(file := topology.get("file"), str):
         topology["file"] = str((directory / file).absolute())
-    for table in (protocol, *_node_tables(protocol)) if isinstance(protocol, dict) else ():
+    for table in protocol_tables(document):
         if isinstance(name := table.get("name"), str) and ":" in name:
             table["name"] = str((directory / name).absolute())
         if isinstance(source := table.get("link_quality"), str):
@@ -103,22 +146,3 @@ def anchor_paths(document: dict[str, Any], directory: Path) -> None:
 def _anchor_directory(program: Any, directory: Path) -> None:
     if isinstance(program, dict) and isinstance(given := program.get("directory", "."), str):
         program["directory"] = str((directory / given).absolute())
-
-
-def _node_tables(protocol: dict[str, Any]) -> list[dict[str, Any]]:
-    per_node = protocol["nodes"].values() if isinstance(protocol.get("nodes"), dict) else ()
-    return [keys for keys in per_node if isinstance(keys, dict)]
-
-
-def _switch_protocol(document: dict[str, Any], name: Any) -> list[str]:
-    """Let one scenario run under any protocol: set aside what only the file's own protocol accepts."""
-    table = document.get("protocol")
-    if name is None or not isinstance(table, dict):
-        return []
-    old, new = (find_protocol(str(each)).Settings for each in (table.get("name", DEFAULT_PROTOCOL), name))
-    unused: set[str] = set()
-    for keys in (table, *(keys for keys in _node_tables(table) if "name" not in keys)):
-        for key in [key for key, value in keys.items() if accepts(old, key, value) and not accepts(new, key, value)]:
-            unused.add(key)
-            del keys[key]
-    return [f"{name} has no use for these protocol keys: {', '.join(sorted(unused))}"] if unused else []

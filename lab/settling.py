@@ -34,8 +34,10 @@ def warm_up(
         known = sum(len(table.keys() & experiment.delivery.keys()) for table in tables)
         if known > most_known:
             most_known, last_news = known, now
-        settled = now >= least and (
-            now - last_news >= patience or (known >= connected and _routed_pairs(experiment, tables) >= connected)
+        settled = (
+            now >= least
+            and (fixed is None or now >= fixed)
+            and (now - last_news >= patience or (known >= connected and _routed_pairs(experiment, tables) >= connected))
         )
         if now >= limit or (settled and fixed is None):
             return Warmup(round(now, 3), settled, _routed_pairs(experiment, tables), connected)

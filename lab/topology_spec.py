@@ -43,6 +43,10 @@ def make_topology(scenario: Scenario) -> Topology:
             raise SettingError("topology.nodes needs positions beside a generator: write { s = [0, 0] }")
         reach = None if spec.connected is False else _reach(scenario)
         random = Random(f"{scenario.seed}/topology")
+        if spec.connected == "shuffle":
+            if spec.nodes:
+                raise SettingError('topology.nodes cannot stand beside connected = "shuffle": remove one')
+            return generators.shuffled(spec.count or 1, random_area(scenario), _reach(scenario), random)
         return generators.scattered(spec.count or 1, random_area(scenario), reach, random, spec.nodes or {})
     return generators.grid(spec.rows or 1, spec.columns or spec.count or 1, spec.spacing or DEFAULT_SPACING)
 

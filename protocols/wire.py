@@ -4,6 +4,9 @@ from struct import iter_unpack, pack
 
 from meshair.protocols.address import Address
 
+RECENT = 64
+"""Packets whose decoding is kept: one process may hold many nodes that hear the same broadcast."""
+
 
 class MalformedError(ValueError):
     """Raised by a decoder. The host counts the packet as `malformed` and drops it."""

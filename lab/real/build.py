@@ -74,7 +74,8 @@ def _check_host(experiment: Experiment) -> None:
         os.close(open_tun())
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     sockets = sum(
-        len(experiment.names) if flow.kind == "sessions" else 2 + len(flow.group) for flow in experiment.scenario.flows
+        len(experiment.names) if flow.kind in ("sessions", "pairs") else 2 + len(flow.group)
+        for flow in experiment.scenario.flows
     )
     needed = 3 * len(experiment.names) + sockets + 100
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(needed, hard)), hard))

@@ -1,6 +1,7 @@
 """The host that gives a protocol virtual time, and stands in for its node's kernel."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import ceil
 from random import Random
 from typing import NamedTuple
@@ -34,6 +35,16 @@ class VirtualTimer:
             self._callback()
 
 
+@dataclass(slots=True)
+class Datagram:
+    """What a protocol's frame holds, kept with it so that each receiver need not take it apart again."""
+
+    port: int
+    payload: bytes
+    sender: Address
+    arrival: Arrival
+
+
 class World(NamedTuple):
     clock: Clock
     channel: LiveChannel
@@ -60,6 +71,7 @@ class SimHost(Host):
         self.ports: dict[int, Receiver] = {}
         self.ip_drops = {"no_route": 0, "ttl_expired": 0}
         self.protocol = experiment.protocols[node](self, experiment.settings[node])
+        self._port, self._watches_traffic = self.protocol.port, self.protocol.watches_traffic
         overhead = self.protocol.tunnel_overhead(self.protocol.settings)
         self._tunnel_mtu = None if overhead is None else self._radio.mtu - overhead
 
@@ -95,8 +107,12 @@ class SimHost(Host):
         receiver = BROADCAST if destination == self._broadcast else self._nodes.get(destination, NOBODY)
         self._last_send = max(self._last_send, self._clock.now + int(self._reaction.uniform(*REACTION_TIME)))
         tos = ip.NETWORK_CONTROL if urgent else 0
-        for packet in self._packets(destination, self.protocol.port, payload, ttl, tos, self._radio.mtu):
-            self._clock.at(self._last_send, self._air.send, Frame(self._node, receiver, len(packet), packet, urgent))
+        packets = self._packets(destination, self.protocol.port, payload, ttl, tos, self._radio.mtu)
+        for packet in packets:
+            frame = Frame(self._node, receiver, len(packet), packet, urgent)
+            if len(packets) == 1:
+                frame.note = Datagram(self.protocol.port, payload, self.address, Arrival(0, ttl))
+            self._clock.at(self._last_send, self._air.send, frame)
 
     def _install(self, route: Route) -> None:
         if route.prefix_length not in self._prefix_lengths:
@@ -126,6 +142,13 @@ class SimHost(Host):
 
     # For the air
 
+    def frame_received(self, frame: Frame) -> None:
+        datagram = frame.note
+        if not isinstance(datagram, Datagram):
+            self.receive(frame.payload)
+        elif self.is_running and datagram.port == self._port:
+            self._datagram_arrived(datagram.payload, datagram.sender, datagram.arrival)
+
     def receive(self, packet: bytes) -> None:
         # A last fragment can be shorter than a UDP header.
         fragment, ttl, source, destination, port = ENDPOINTS.unpack_from(packet.ljust(ENDPOINTS.size))
@@ -154,12 +177,12 @@ class SimHost(Host):
             return
         if outcome is Outcome.FAILED and frame.receiver != NOBODY:
             self.protocol.on_unicast_failed(self._addresses[frame.receiver])
-        if ip.starts_datagram(frame.payload, self.address, self.protocol.port):
+        if frame.note or ip.starts_datagram(frame.payload, self.address, self._port):
             self._datagram_left()
 
     def _note_traffic(self, source: Address, destination: Address) -> None:
         now = self._clock.now
-        if self.protocol.watches_traffic and now >= self._next_report.get((source, destination), 0):
+        if self._watches_traffic and now >= self._next_report.get((source, destination), 0):
             self._next_report[source, destination] = now + int(TRAFFIC_REPORT_INTERVAL * SECOND)
             self.set_timer(0, lambda: self.protocol.on_traffic(source, destination))
 

@@ -1,7 +1,9 @@
 """Runs an experiment in virtual time."""
 
+import gc
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from math import ceil
 
@@ -96,7 +98,7 @@ class Simulation:
     # For the air
 
     def frame_received(self, node: int, frame: Frame) -> None:
-        self.hosts[node].receive(frame.payload)
+        self.hosts[node].frame_received(frame)
 
     def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
         self.hosts[frame.sender].frame_finished(frame, outcome)
@@ -108,6 +110,22 @@ class Simulation:
 def run_virtual(experiment: Experiment, progress: Progress = silent) -> Result:
     if experiment.scenario.programs or Program in experiment.protocols:
         raise SettingError("virtual time runs no outside programs: leave out --sim, or the programs")
+    with _few_collections():
+        return _run(experiment, progress)
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """A run makes little cyclic garbage, and Python would search the nodes' large tables for it again and again."""
+    before = gc.get_threshold()
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+def _run(experiment: Experiment, progress: Progress) -> Result:
     simulation = Simulation(experiment)
     warmup = warm_up(experiment, simulation.run_until, simulation.next_hops, progress)
     before = simulation.counters()

@@ -6,11 +6,17 @@ from meshair.lab.traffic.flow import DRAIN_TIME, Flow, Receiver, Transport
 from meshair.lab.traffic.inbox import INITIAL_TTL
 from meshair.lab.traffic.multicast import MulticastFlow
 from meshair.lab.traffic.paced import PacedFlow
-from meshair.lab.traffic.sessions import SessionsFlow
+from meshair.lab.traffic.sessions import PairsFlow, SessionsFlow
 
 __all__ = ["DRAIN_TIME", "INITIAL_TTL", "Flow", "Receiver", "Transport", "start_flows"]
 
-KINDS: dict[str, type[Flow]] = {"cbr": PacedFlow, "bulk": PacedFlow, "batch": BatchFlow, "sessions": SessionsFlow}
+KINDS: dict[str, type[Flow]] = {
+    "cbr": PacedFlow,
+    "bulk": PacedFlow,
+    "batch": BatchFlow,
+    "sessions": SessionsFlow,
+    "pairs": PairsFlow,
+}
 
 
 def start_flows(experiment: Experiment, transport: Transport) -> list[Flow]:

@@ -6,6 +6,8 @@ from meshair.emulator.clock import SECOND
 from meshair.lab.experiment import Experiment
 from meshair.lab.traffic.flow import Events, Flow, Transport
 
+LAST_START = 0.95  # of the flow's time, so that every pair's route is found before the end
+
 
 class SessionsFlow(Flow):
     """An end that the scenario names is fixed. The others are drawn uniformly."""
@@ -17,6 +19,9 @@ class SessionsFlow(Flow):
         self._named = [None if name is None else experiment.topology.index[name] for name in self.spec.ends]
         self._senders = [transport.open(node, self._port, self._on_payload) for node in self._nodes]
         self._sessions = 0
+        self._schedule()
+
+    def _schedule(self) -> None:
         self._await_session(self._begin)
 
     def result(self, events: Events) -> dict[str, Any]:
@@ -44,3 +49,17 @@ class SessionsFlow(Flow):
         self.sent += 1
         if (due := due + int(SECOND / self.spec.packets_per_second)) < end:
             self._transport.clock.at(due, self._tick, (source, destination, due, end))
+
+
+class PairsFlow(SessionsFlow):
+    """One session for every ordered pair, from a random time to the end (Johansson et al., 4.1)."""
+
+    def _schedule(self) -> None:
+        sources, destinations = (self._nodes if named is None else [named] for named in self._named)
+        self.pairs = {
+            (source, destination) for source in sources for destination in destinations if source != destination
+        }
+        self._sessions = len(self.pairs)
+        for pair in sorted(self.pairs):
+            start = self._begin + int(self._random.random() * LAST_START * (self._end - self._begin))
+            self._transport.clock.at(start, self._tick, (*pair, start, self._end))

@@ -7,6 +7,7 @@ from typing import NoReturn
 from meshair import __version__
 
 DEFAULT_NETWORK = "mesh"
+PAPERS = ("mosler", "hussein", "westphal", "begdillo", "johansson", "roofnet")
 
 
 class UsageError(ValueError):
@@ -29,7 +30,9 @@ def make_parser() -> ArgumentParser:
     settable.add_argument("--set", metavar="KEY=VALUE", action="append", default=[], help="set a key of the scenario")
 
     scenario = _Parser(add_help=False, parents=[settable, as_json])
-    scenario.add_argument("--protocol", metavar="P", help="a built-in protocol, an entry point, or FILE.py:CLASS")
+    scenario.add_argument(
+        "--protocol", metavar="P", help="built in, an entry point, or FILE.py:CLASS; `run` compares P,Q"
+    )
     scenario.add_argument("--seed", type=int, help="the seed of all randomness")
     scenario.add_argument("--medium", help="what plays the air: radio (the default) or netem")
 
@@ -93,6 +96,37 @@ def make_parser() -> ArgumentParser:
     inspect = command("inspect", "show what was read from a file", from_file)
     inspect.add_argument("--at", metavar="SECONDS", type=float, default=0.0, help="the scenario time to show")
     inspect.add_argument("--etx-matrix", action="store_true", help="print the links as a file for link_quality")
+
+    pooled = _Parser(add_help=False, parents=[as_json])
+    pooled.add_argument("--out", metavar="DIR", type=Path, help="for the results; what is there is not run again")
+    pooled.add_argument("--jobs", metavar="N", type=int, help="runs at a time (default: all cores)")
+    pooled.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    drawn = _Parser(add_help=False)
+    drawn.add_argument("--format", default="svg", help="of the figures: svg, pdf, png, or several (default: svg)")
+
+    sweep = command("sweep", "run a scenario for many values, protocols and seeds", settable, pooled)
+    sweep.add_argument("file", metavar="FILE", type=Path, help="a scenario or a topology")
+    sweep.add_argument("--vary", metavar="KEY=A,B", action="append", default=[], help="a key and its values")
+    sweep.add_argument("--protocol", metavar="P,Q", help="the protocols")
+    sweep.add_argument("--seeds", metavar="N", type=int, help="seeds 1 to N, for every point alike (default: 10)")
+    sweep.add_argument("--medium", help="for --real")
+    time = sweep.add_mutually_exclusive_group()
+    time.add_argument("--sim", action="store_true", help="use virtual time (the default)")
+    time.add_argument("--real", action="store_true", help="use real daemons")
+
+    report = command("report", "make a page and figures of stored runs", drawn, as_json)
+    report.add_argument("source", metavar="DIR|RESULT", type=Path, nargs="+", help="what --out stored")
+    report.add_argument("--out", metavar="DIR", type=Path, help="default: beside the results")
+    report.add_argument("--metric", action="append", default=[], help="a column of runs.csv; may be repeated")
+
+    reproduce = command("reproduce", "run a paper's experiments, and judge its claims", pooled, drawn)
+    reproduce.add_argument("paper", metavar="NAME", choices=PAPERS, help=", ".join(PAPERS))
+    reproduce.add_argument("table", metavar="LINK_TABLE", type=Path, nargs="?", help="for roofnet")
+    reproduce.add_argument("--seeds", metavar="N", type=int, help="instead of each experiment's own number")
+    size = reproduce.add_mutually_exclusive_group()
+    size.add_argument("--quick", action="store_true", help="fewer and smaller runs, in under two minutes")
+    size.add_argument("--real", action="store_true", help="one point, with real daemons and in virtual time")
 
     daemon = command("daemon", "run one node on real interfaces, with the addresses that they have", settable)
     daemon.add_argument("--protocol", metavar="P", required=True)

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -12,12 +14,12 @@ from shlex import quote
 from typing import Any
 
 from meshair.cli.arguments import DEFAULT_NETWORK, UsageError
-from meshair.cli.summary import describe_protocols, describe_radio, print_result
+from meshair.cli.summary import describe_protocols, describe_radio, print_comparison, print_result
 from meshair.cli.terminal import own_command, print_hints, print_json, print_notices, print_table, progress_display
 from meshair.lab.etx_matrix import format_etx_matrix
 from meshair.lab.experiment import Experiment, connected_parts
 from meshair.lab.overrides import parse_assignments
-from meshair.lab.results import describe_topology
+from meshair.lab.results import Result, describe_topology
 from meshair.lab.scenario import MAX_DURATION
 from meshair.lab.scenario_file import DEMO, load_experiment
 from meshair.lab.settling import Warmup
@@ -27,28 +29,51 @@ from meshair.protocols.settings import dump_settings
 
 
 def demo_command(arguments: Namespace) -> int:
-    arguments.file = DEMO
-    run_command(arguments)
+    arguments.file, arguments.protocol = DEMO, arguments.protocol or "more,exor,olsr"
+    status = run_command(arguments)
     if not arguments.json:
         meshair, demo = own_command(), DEMO.resolve()
         file = quote(str(demo.relative_to(Path.cwd()) if demo.is_relative_to(Path.cwd()) else demo))
         print_hints(
             [
-                (
-                    "count hops instead of ETX, in virtual time",
-                    f"{meshair} run {file} --sim --set protocol.metric=hops",
-                ),
+                ("other protocols, in virtual time", f"{meshair} run {file} --sim --protocol static,aodv,oprah"),
                 ("leave the mesh running", f"{_sudo()}{meshair} up {file}"),
                 ("run any program in a node", f"{_sudo()}{meshair} exec alice -- ping -c 3 bob"),
                 ("remove it", f"{_sudo()}{meshair} down"),
             ]
         )
-    return 0
+    return status
 
 
 def run_command(arguments: Namespace) -> int:
-    experiment = _load(arguments)
-    with progress_display() as progress:
+    names = [name.strip() for name in (arguments.protocol or "").split(",") if name.strip()]
+    if len(names) < 2:
+        result, status = _run(_load(arguments), arguments)
+        (print_json if arguments.json else print_result)(result)
+        print_notices("warning", result["warnings"])
+        return status
+    each = {name: _for_protocol(arguments, name) for name in names}
+    experiments = {name: _load(options, names) for name, options in each.items()}
+    results, statuses = zip(
+        *(_run(experiments[name], options, f"{name}: ") for name, options in each.items()), strict=True
+    )
+    if arguments.json:
+        print_json({"runs": results})
+    else:
+        print_comparison(dict(zip(each, results, strict=True)))
+    for name, result in zip(each, results, strict=True):
+        print_notices("warning", (f"{name}: {warning}" for warning in result["warnings"]))
+    return int(max(statuses))
+
+
+def _for_protocol(arguments: Namespace, name: str) -> Namespace:
+    folder = re.sub(r"[^\w-]+", "-", Path(name).name)
+    directories = {key: getattr(arguments, key) and getattr(arguments, key) / folder for key in ("out", "pcap")}
+    return Namespace(**{**vars(arguments), "protocol": name, **directories})
+
+
+def _run(experiment: Experiment, arguments: Namespace, prefix: str = "") -> tuple[Result, int]:
+    with progress_display(prefix) as progress:
         if arguments.sim:
             result = run_virtual(experiment, progress)
         else:
@@ -59,13 +84,10 @@ def run_command(arguments: Namespace) -> int:
     try:
         if arguments.out:
             print(f"stored {store_result(result, arguments.out)}", file=sys.stderr)
-        status = 0
     except OSError as error:
         print_notices("meshair", [f"cannot store the result in {arguments.out}: {error.strerror}"])
-        status = 1
-    (print_json if arguments.json else print_result)(result)
-    print_notices("warning", result["warnings"])
-    return status
+        return result, 1
+    return result, 0
 
 
 def up_command(arguments: Namespace) -> int:
@@ -144,13 +166,13 @@ def inspect_command(arguments: Namespace) -> int:
     return 0
 
 
-def _load(arguments: Namespace) -> Experiment:
+def _load(arguments: Namespace, rivals: Sequence[str] = ()) -> Experiment:
     options = {"protocol.name": arguments.protocol, "seed": arguments.seed, "medium": arguments.medium}
     overrides = parse_assignments(arguments.set) | {key: value for key, value in options.items() if value is not None}
-    experiment = load_experiment(arguments.file, overrides)
+    experiment = load_experiment(arguments.file, overrides, rivals)
     if getattr(arguments, "sim", False) and experiment.scenario.medium != "radio":
         print_notices("note", ["virtual time has only the radio medium, and uses that"])
-        experiment = load_experiment(arguments.file, overrides | {"medium": "radio"})
+        experiment = load_experiment(arguments.file, overrides | {"medium": "radio"}, rivals)
     print_notices("note", experiment.notes)
     for option in ("out", "logs", "pcap"):
         try:

@@ -22,6 +22,9 @@ MODULES = {
     "status": "networks",
     "down": "networks",
     **dict.fromkeys(("move", "link", "stop", "kill", "restart"), "changes"),
+    "sweep": "sweeps",
+    "report": "sweeps",
+    "reproduce": "reproduce",
     "daemon": "daemon",
     "doctor": "doctor",
 }

@@ -3,6 +3,7 @@
 from typing import Any
 
 from meshair.cli.terminal import print_table
+from meshair.lab.sweep.tables import run_metrics
 
 OUTPUT_LINES = 5
 FLOW_COLUMNS = {
@@ -16,6 +17,11 @@ FLOW_COLUMNS = {
     "Mb/s": "throughput_mbps",
     "hops": "mean_hops",
     "delay ms": "mean_delay_ms",
+}
+COMPARISON_COLUMNS = {
+    **{title: key for title, key in FLOW_COLUMNS.items() if key not in ("from", "to", "kind")},
+    "frames a packet": "transmissions_per_delivery",
+    "collisions": "collisions",
 }
 BATCH_COLUMNS = {
     "from": "from",
@@ -69,6 +75,22 @@ def print_result(result: dict[str, Any]) -> None:
         print(f"Lost to: {losses}.")
     if result["timing"]:
         print_timing(result["timing"])
+
+
+def print_comparison(results: dict[str, dict[str, Any]]) -> None:
+    first = next(iter(results.values()))
+    scenario = first["scenario"]
+    print(
+        f"{len(first['nodes'])} nodes, {describe_radio(scenario)}, seed {first['seed']}; "
+        f"{scenario['duration']:g} s of {first['time']} time each\n"
+    )
+    rows = ([name, *map(run_metrics(result).get, COMPARISON_COLUMNS.values())] for name, result in results.items())
+    print_table(["protocol", *COMPARISON_COLUMNS], rows)
+    extended = [name for name, result in results.items() if result["protocol"].get("extensions", "none") != "none"]
+    if extended:
+        print(f"\nWith our extensions: {', '.join(extended)}. `--set protocol.published=true` turns them off.")
+    if first["timing"] and all(result["timing"]["kept_up"] for result in results.values()):
+        print("Timing: the machine kept up.")
 
 
 def print_timing(timing: dict[str, Any]) -> None:

@@ -51,14 +51,14 @@ def own_command() -> str:
 
 
 @contextmanager
-def progress_display() -> Iterator[Progress]:
+def progress_display(prefix: str = "") -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line for each phase. Both go to standard error."""
     started, drawn, phase = time.monotonic(), 0.0, ""
     live = sys.stderr.isatty()
 
     def show(activity: str, share: float) -> None:
         nonlocal drawn, phase
-        now = time.monotonic()
+        now, activity = time.monotonic(), prefix + activity
         new_phase = phase != (phase := activity.partition(",")[0])
         if live and (new_phase or now - drawn > 0.1):
             drawn = now
@@ -66,7 +66,7 @@ def progress_display() -> Iterator[Progress]:
             line = f"[{bar}] {now - started:3.0f} s  {activity}"[: shutil.get_terminal_size().columns - 1]
             print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
         elif new_phase:
-            print(f"{phase} ...", file=sys.stderr)
+            print(activity if activity.endswith(" left") else f"{phase} ...", file=sys.stderr)
 
     try:
         yield show

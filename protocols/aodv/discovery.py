@@ -30,6 +30,7 @@ class Discovery:
         self._host, self._settings, self._table, self._links, self._flooding = host, settings, table, links, flooding
         self._by_rate = settings.metric == "rate"
         self._improvement = settings.improvement / COST_UNIT if self._by_rate else settings.improvement
+        self._max_replies, self._max_requests = settings.max_replies, settings.max_requests
         self.sequence = 0
         self._identity = host.random.getrandbits(32)
         self._handled: Memory[tuple[Address, int], Handled] = Memory(host, settings.path_discovery_time)
@@ -76,12 +77,11 @@ class Discovery:
             handled = self._handled.add(
                 key, Handled(self._flooding.first_sighting(link.next_hop, request.instructions))
             )
-        way = self._extend(link, request.hops, request.cost)
         is_for_us = request.destination == me
-        limit = settings.max_replies if is_for_us else settings.max_requests
-        if handled.copies >= limit or (
-            not is_first and (way.cost >= handled.cost or way.cost > handled.cost - self._improvement)
-        ):
+        if handled.copies >= (self._max_replies if is_for_us else self._max_requests):
+            return
+        way = self._extend(link, request.hops, request.cost)
+        if not is_first and (way.cost >= handled.cost or way.cost > handled.cost - self._improvement):
             return
 
         declined = self._declines(request, way, ttl)
@@ -130,7 +130,7 @@ class Discovery:
     def _extend(self, link: Offer, hops: int, cost: int | None) -> Offer:
         """Without the extension, as from a plain AODV node, each hop is taken to cost what the last one does."""
         total = link.cost + cost if self._by_rate and cost is not None else link.cost * (hops + 1)
-        return link._replace(hops=hops + 1, cost=total)
+        return Offer(link.next_hop, link.interface, hops + 1, total)
 
     def _declines(self, request: Request, way: Offer, ttl: int) -> bool:
         """The cost check. A node that keeps its older route must not repeat the request, or a loop could form.

@@ -74,9 +74,11 @@ class Links:
 
     def on_message(self, sender: Address, interface: int, message: wire.Message) -> None:
         now = self._host.now()
-        if sender not in self._links and len(self._links) >= MAX_NEIGHBOURS:
-            del self._links[min(self._links, key=lambda address: self._links[address].heard_at)]
-        link = self._links.setdefault(sender, Link(interface, self._settings.hello_interval))
+        link = self._links.get(sender)
+        if link is None:
+            if len(self._links) >= MAX_NEIGHBOURS:
+                del self._links[min(self._links, key=lambda address: self._links[address].heard_at)]
+            link = self._links[sender] = Link(interface, self._settings.hello_interval)
         link.interface, link.heard_at = interface, now
         if isinstance(message, wire.ReplyAck):
             link.ack_due, link.blacklisted_until = inf, -inf

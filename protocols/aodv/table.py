@@ -7,7 +7,6 @@ expires, the number rises, so that no route which led through this node can be a
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
-from typing import NamedTuple
 
 from meshair.protocols.address import Address
 from meshair.protocols.alarm import Alarm
@@ -17,11 +16,12 @@ from meshair.protocols.api import Host, Route
 
 MAX_ENTRIES = 16_384
 MAX_PRECURSORS = 256
-SWEEP_GRAIN = 0.1  # seconds
+SWEEP_GRAIN = 1 / 30  # of ACTIVE_ROUTE_TIMEOUT
 
 
-class Offer(NamedTuple):
-    """A way to some destination. The cost is in hops, or in COST_UNIT."""
+@dataclass(slots=True)
+class Offer:
+    """A way to some destination, never changed. The cost is in hops, or in COST_UNIT."""
 
     next_hop: Address
     interface: int
@@ -49,6 +49,7 @@ class RouteTable:
         self._host, self._settings, self._on_route = host, settings, on_route
         self.entries: dict[Address, Entry] = {}
         self._alarm = Alarm(host, self._sweep)
+        self._delete_period = settings.delete_period
 
     def active(self, destination: Address) -> Entry | None:
         entry = self.entries.get(destination)
@@ -56,10 +57,8 @@ class RouteTable:
 
     def is_worse(self, destination: Address, way: Offer) -> bool:
         """Whether the cost check (Johansson et al., 2.5) would keep the present route against this one."""
-        entry = self.active(destination)
-        return bool(
-            self._settings.cost_check and entry and way.next_hop != entry.way.next_hop and way.cost > entry.way.cost
-        )
+        entry = self.active(destination) if self._settings.cost_check else None
+        return entry is not None and way.next_hop != entry.way.next_hop and way.cost > entry.way.cost
 
     def offer(self, destination: Address, sequence: int, way: Offer, lifetime: float) -> None:
         """6.2 and 6.7."""
@@ -88,7 +87,7 @@ class RouteTable:
     def prolong(self, destination: Address, lifetime: float) -> None:
         """Only so far: the next hop may have lost its route unnoticed, and forgets that after DELETE_PERIOD."""
         if entry := self.active(destination):
-            latest = entry.confirmed_at + self._settings.delete_period - self._settings.active_route_timeout
+            latest = entry.confirmed_at + self._delete_period - self._settings.active_route_timeout
             entry.lifetime = max(entry.lifetime, min(self._host.now() + lifetime, latest))
 
     def add_precursor(self, destination: Address, neighbour: Address) -> None:
@@ -106,17 +105,19 @@ class RouteTable:
         self._host.remove_route(entry.destination)
 
     def postpone_deletion(self, entry: Entry) -> None:
-        entry.lifetime = self._host.now() + self._settings.delete_period
+        entry.lifetime = self._host.now() + self._delete_period
         self._alarm.ring_by(entry.lifetime)
 
     def _entry(self, destination: Address, way: Offer) -> Entry | None:
-        if destination not in self.entries and destination != self._host.address and len(self.entries) < MAX_ENTRIES:
-            self.entries[destination] = Entry(destination, way)
-        return self.entries.get(destination)
+        entry = self.entries.get(destination)
+        if entry is None and destination != self._host.address and len(self.entries) < MAX_ENTRIES:
+            entry = self.entries[destination] = Entry(destination, way)
+        return entry
 
     def _activate(self, entry: Entry, way: Offer, lifetime: float) -> None:
-        now, changed = self._host.now(), not entry.valid or way != entry.way
-        entry.lifetime = max(entry.lifetime if entry.valid else now, now + lifetime)
+        now, changed = self._host.now(), not entry.valid or (way is not entry.way and way != entry.way)
+        if not entry.valid or now + lifetime > entry.lifetime:
+            entry.lifetime = now + lifetime
         entry.way, entry.valid, entry.confirmed_at, entry.repairable_until = way, True, now, 0.0
         self._alarm.ring_by(entry.lifetime)
         if changed:
@@ -133,4 +134,9 @@ class RouteTable:
             else:
                 del self.entries[entry.destination]
         if self.entries:
-            self._alarm.ring_by(max(now + SWEEP_GRAIN, min(entry.lifetime for entry in self.entries.values())))
+            self._alarm.ring_by(
+                max(
+                    now + SWEEP_GRAIN * self._settings.active_route_timeout,
+                    min(entry.lifetime for entry in self.entries.values()),
+                )
+            )

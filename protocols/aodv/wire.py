@@ -1,11 +1,12 @@
 """Messages (5) and extensions (9)."""
 
+from functools import lru_cache
 from struct import Struct
 from typing import NamedTuple
 
 from meshair.protocols.address import Address
 from meshair.protocols.flooding import Instructions
-from meshair.protocols.wire import MalformedError, decode_addresses, encode_addresses
+from meshair.protocols.wire import RECENT, MalformedError, decode_addresses, encode_addresses
 
 PORT = 654
 RREQ, RREP, RERR, RREP_ACK = 1, 2, 3, 4
@@ -96,6 +97,7 @@ def encode(message: Message) -> bytes:
     return bytes((RREP_ACK, 0))
 
 
+@lru_cache(RECENT)
 def decode(data: bytes) -> Message:
     kind = data[0] if data else None
     if kind == RREQ and len(data) >= _RREQ.size:

@@ -46,7 +46,7 @@ class Paths:
     def __init__(self, host: Host, settings: OdmrpSettings) -> None:
         self._host, self._settings = host, settings
         self._queries: Memory[tuple[Address, int], Query] = Memory(host, CACHE_TIME)
-        self._blocks: Memory[tuple[Address, int], Passing] = Memory(host, CACHE_TIME)
+        self._blocks: Memory[tuple[Address, int], Passing] = Memory(host, CACHE_TIME + settings.pair_timeout)
         # By source and group, then by receiver and path index: the next hop, and when that expires.
         self._branches: Memory[tuple[Address, Address], dict[tuple[Address, int], tuple[Address, float]]]
         self._branches = Memory(host, settings.forwarding_timeout)

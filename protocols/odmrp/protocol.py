@@ -15,6 +15,7 @@ from meshair.protocols.on_demand import HeldPackets, Memory
 IGMP = 2
 LINK_LOCAL_GROUPS = 0xE00000  # 224.0.0.0/24, which no router forwards
 USUAL_PATH = 8
+STALE = 1.5  # refresh intervals
 
 
 @dataclass(slots=True)
@@ -43,6 +44,8 @@ class Odmrp(RoutingProtocol[OdmrpSettings]):
         if packet[9] == IGMP or group >> 8 == LINK_LOCAL_GROUPS:
             return
         source = self._sources.get(group)
+        if source and self.settings.paths and now - source.queried_at > STALE * self.settings.refresh_interval:
+            source = None  # nothing has refreshed its paths during the pause
         is_query_due = source is None or now - source.queried_at >= self.settings.refresh_interval
         if source is None:  # what follows the first query waits until there is a way for it
             source = Source(now)

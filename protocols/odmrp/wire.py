@@ -1,11 +1,12 @@
 """JOIN QUERY and JOIN REPLY (the draft's 4.1 and 4.2), and our packets for data and for paths."""
 
+from functools import lru_cache
 from struct import Struct
 from typing import NamedTuple
 
 from meshair.protocols.address import Address
 from meshair.protocols.ip import HEADER_SIZE
-from meshair.protocols.wire import MalformedError, decode_addresses, encode_addresses
+from meshair.protocols.wire import RECENT, MalformedError, decode_addresses, encode_addresses
 
 JOIN_QUERY, JOIN_REPLY, DATA, PATH_QUERY, PATH_REPLY, PATH_DATA = range(1, 7)
 UNREACHABLE = 0  # as a next hop
@@ -65,6 +66,7 @@ class Routed(NamedTuple):
         return head + encode_addresses(self.path) + self.body
 
 
+@lru_cache(RECENT)
 def decode(data: bytes) -> Flooded | JoinReply | Routed:
     kind = data[0] if data else None
     if kind == JOIN_QUERY and (len(data) == QUERY_HEADER.size or len(data) >= QUERY_HEADER.size + HEADER_SIZE):

@@ -1,9 +1,8 @@
 """The duplicate set (3.4) and the packing of messages into packets (3.5)."""
 
-from collections import OrderedDict
 from dataclasses import dataclass
+from math import inf
 
-from meshair.protocols.address import Address
 from meshair.protocols.api import Host, Timer
 from meshair.protocols.olsr.settings import DUP_HOLD_TIME
 from meshair.protocols.olsr.wire import PACKET_HEADER, Message, encode_message, encode_packet
@@ -19,18 +18,22 @@ class Duplicate:
 
 
 class DuplicateSet:
+    """In two generations, so that expiry costs nothing for each message."""
+
     def __init__(self) -> None:
-        self._tuples: OrderedDict[tuple[Address, int], Duplicate] = OrderedDict()
+        self._young: dict[int, Duplicate] = {}
+        self._old: dict[int, Duplicate] = {}
+        self._turn_at = -inf
 
     def find(self, now: float, message: Message) -> Duplicate | None:
-        found = self._tuples.get((message.originator, message.sequence))
-        return found if found and found.time > now else None
+        key = message.originator << 16 | message.sequence
+        found = self._young.get(key) or self._old.get(key)
+        return found if found is not None and found.time > now else None
 
     def add(self, now: float, message: Message) -> Duplicate:
-        tuples = self._tuples
-        while tuples and (len(tuples) >= MAX_DUPLICATES or next(iter(tuples.values())).time <= now):
-            tuples.popitem(last=False)
-        added = tuples[message.originator, message.sequence] = Duplicate(now + DUP_HOLD_TIME)
+        if now >= self._turn_at or 2 * len(self._young) >= MAX_DUPLICATES:
+            self._old, self._young, self._turn_at = self._young, {}, now + DUP_HOLD_TIME
+        added = self._young[message.originator << 16 | message.sequence] = Duplicate(now + DUP_HOLD_TIME)
         return added
 
 

@@ -13,7 +13,7 @@ SILENCE = 1.5  # HELLO intervals before the first is taken as lost: one that is 
 
 
 def link_cost(lq: int, nlq: int) -> float:
-    return etx(lq / PERFECT, nlq / PERFECT)
+    return 1.0 if lq == nlq == PERFECT else etx(lq / PERFECT, nlq / PERFECT)
 
 
 class Link:
@@ -89,7 +89,7 @@ class Link:
             self._apply_instability(now, overdue - self._silent_losses)
             self._silent_losses = overdue
             deadlines.append(self._heard_at + (overdue + SILENCE) * self._htime)
-        return min((deadline for deadline in deadlines if deadline > now), default=inf)
+        return min([deadline for deadline in deadlines if deadline > now] or [inf])
 
     def _apply_instability(self, now: float, losses: int) -> None:
         if losses > 0:

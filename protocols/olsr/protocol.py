@@ -72,16 +72,18 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         """3.4."""
         now, interface = self.host.now(), arrival.interface
         packet_sequence, messages = wire.decode_packet(payload)
+        link = self.neighbourhood.links.get((interface, sender))
         for message in messages:
             if not message.ttl or message.originator in self._own:
                 continue
             if message.type == self._hello_type:
                 self._on_hello(now, message, sender, interface)
-            elif message.type in (wire.HELLO, wire.LQ_HELLO):
+                link = self.neighbourhood.links.get((interface, sender))
+            elif message.type == wire.HELLO or message.type == wire.LQ_HELLO:
                 self.host.counters["hello_of_other_metric"] += 1
-            elif link := self.neighbourhood.links.get((interface, sender)):
+            elif link is not None:
                 self._on_flooded(now, message, link)
-        if link := self.neighbourhood.links.get((interface, sender)):
+        if link is not None:
             link.on_packet(now, packet_sequence)
             if self.settings.hysteresis:
                 self._note(now, self.neighbourhood.update_status(now, link))
@@ -118,7 +120,8 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         duplicate.time = now + DUP_HOLD_TIME
         if neighbour.selector_time > now and message.ttl > 1:
             duplicate.retransmitted = True
-            relayed = message._replace(ttl=message.ttl - 1, hop_count=min(255, message.hop_count + 1))
+            kind, vtime, originator, ttl, hop_count, sequence, body = message
+            relayed = Message(kind, vtime, originator, ttl - 1, min(255, hop_count + 1), sequence, body)
             for outbox in self._outboxes:
                 outbox.add(relayed)
 

@@ -1,6 +1,7 @@
 """What floods teach: the topology set (4.4), interface associations (4.1) and attached networks (12.2)."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from meshair.protocols.address import Address, netmask
 from meshair.protocols.olsr.links import link_cost
@@ -16,6 +17,7 @@ class Advertisement:
     ansn: int
     heard_at: float
     links: TupleSet[Address, float] = field(default_factory=TupleSet)
+    latest: Tc | None = None
 
 
 class TopologyBase:
@@ -24,6 +26,7 @@ class TopologyBase:
     def __init__(self, reordering_time: float) -> None:
         self._reordering_time = reordering_time
         self.advertisements: dict[Address, Advertisement] = {}
+        self._deadline = inf  # no advertisement needs a look before this
         self.aliases: TupleSet[Address, Address] = TupleSet()
         self.networks: TupleSet[tuple[Address, Address, int], None] = TupleSet()  # gateway, network, prefix length
 
@@ -40,7 +43,11 @@ class TopologyBase:
             known = self.advertisements[originator] = Advertisement(tc.ansn, now)
         elif is_newer(known.ansn, tc.ansn) and now - known.heard_at < self._reordering_time:
             return False  # later than this, a lower ANSN is a restart, and ETX's long hold time must not hide it
-        changed = False
+        self._deadline = min(self._deadline, now + validity)
+        if tc == known.latest and known.links.renew(len(tc.neighbours), now + validity):  # as most are
+            known.heard_at = now
+            return False
+        changed, known.latest = False, tc
         if known.ansn != tc.ansn:
             for address in known.links.values.keys() - {address for address, _, _ in tc.neighbours}:
                 changed |= known.links.remove(address)
@@ -65,9 +72,15 @@ class TopologyBase:
         """Also returns when to look again."""
         changed = self.aliases.expire(now) | self.networks.expire(now)
         deadline = min(self.aliases.deadline, self.networks.deadline)
-        for originator, advertisement in list(self.advertisements.items()):
-            changed |= advertisement.links.expire(now)
-            deadline = min(deadline, advertisement.links.deadline)
-            if not advertisement.links.values and now - advertisement.heard_at >= self._reordering_time:
-                del self.advertisements[originator]
-        return changed, deadline
+        if now >= self._deadline:
+            self._deadline = inf
+            for originator, advertisement in list(self.advertisements.items()):
+                links = advertisement.links
+                if now >= links.deadline:
+                    changed |= links.expire(now)
+                due = links.deadline if links.values else advertisement.heard_at + self._reordering_time
+                if due <= now:
+                    del self.advertisements[originator]
+                elif due < self._deadline:
+                    self._deadline = due
+        return changed, min(deadline, self._deadline)

@@ -10,7 +10,7 @@ MAX_TUPLES = 16_384  # neighbours are not authenticated, so no table may grow wi
 
 
 class TupleSet(Generic[K, V]):
-    """Methods that return a flag tell whether `values` changed."""
+    """`put`, `remove` and `expire` return whether `values` changed."""
 
     __slots__ = ("_times", "deadline", "values")
 
@@ -29,6 +29,14 @@ class TupleSet(Generic[K, V]):
         if known and self.values[key] == value:
             return False
         self.values[key] = value
+        return True
+
+    def renew(self, count: int, time: float) -> bool:
+        """Give all a new time, if there are that many. Returns whether there were."""
+        if len(self._times) != count:
+            return False
+        self._times = dict.fromkeys(self._times, time)
+        self.deadline = time
         return True
 
     def remove(self, key: K) -> bool:

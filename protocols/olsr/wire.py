@@ -2,11 +2,12 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable
+from functools import lru_cache
 from struct import Struct
 from typing import NamedTuple
 
 from meshair.protocols.address import Address
-from meshair.protocols.wire import MalformedError
+from meshair.protocols.wire import RECENT, MalformedError
 
 PORT = 698
 HELLO, TC, MID, HNA, LQ_HELLO, LQ_TC = 1, 2, 3, 4, 201, 202
@@ -80,6 +81,7 @@ def encode_packet(sequence: int, messages: Iterable[bytes]) -> bytes:
     return PACKET_HEADER.pack(PACKET_HEADER.size + len(body), sequence) + body
 
 
+@lru_cache(RECENT)
 def decode_packet(data: bytes) -> tuple[int, list[Message]]:
     if len(data) < PACKET_HEADER.size + MESSAGE_HEADER.size:
         raise MalformedError("no room for a message")
@@ -112,6 +114,7 @@ def encode_hello(hello: Hello, lq: bool) -> bytes:
     return body
 
 
+@lru_cache(RECENT)
 def decode_hello(body: bytes, lq: bool) -> Hello:
     if len(body) < _HELLO_HEADER.size or len(body) % 4:
         raise MalformedError("a HELLO is cut off")
@@ -135,6 +138,7 @@ def encode_tc(tc: Tc, lq: bool) -> bytes:
     return _TC_HEADER.pack(tc.ansn, _WHOLE_TC if lq else 0) + entries
 
 
+@lru_cache(16 * RECENT)  # a flood takes a while
 def decode_tc(body: bytes, lq: bool) -> Tc:
     if len(body) < _TC_HEADER.size:
         raise MalformedError("a TC is cut off")

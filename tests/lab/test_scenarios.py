@@ -4,9 +4,11 @@ from hypothesis import strategies as st
 
 from meshair.lab.addressing import hostnames, namespace_name
 from meshair.lab.overrides import parse_assignments
-from meshair.lab.scenario_file import DEMO, ScenarioError, load_experiment
+from meshair.lab.scenario_file import ScenarioError, load_experiment
 from meshair.lab.sim.run import run_virtual
 from tests.support import ROOT, chain, flow, link
+
+SAMPLE = ROOT / "tests/lab/two-flows.toml"
 
 
 def load(path, *assignments):
@@ -22,7 +24,7 @@ def load(path, *assignments):
         ("radio.rate=fast", "radio.rate is 'fast': give a number"),
         ("radio.mac=dfc", "radio.mac is 'dfc'"),
         ("radio.propagation=two-ray", "node 'alice' has none"),
-        ("radio.delay=1", 'applies to mac = "ideal"'),
+        ("radio.delay=1", 'apply to mac = "ideal"'),
         ("duration=nan", "give a finite number"),
         ("version=2", "upgrade meshair"),
         ("protocol.name=oslr", "did you mean 'olsr'?"),
@@ -41,8 +43,8 @@ def load(path, *assignments):
 )
 def test_a_mistake_is_named_with_its_file_key_and_mend(assignment, message):
     with pytest.raises(ScenarioError) as caught:
-        load(DEMO, assignment)
-    assert str(caught.value).startswith(f"{DEMO}: ")
+        load(SAMPLE, assignment)
+    assert str(caught.value).startswith(f"{SAMPLE}: ")
     assert message in str(caught.value)
 
 
@@ -58,15 +60,15 @@ anything = st.recursive(
 @given(st.dictionaries(st.sampled_from(KEYS.split()), anything, min_size=1, max_size=2))
 def test_any_value_anywhere_is_used_or_refused(overrides):
     try:
-        assert load_experiment(DEMO, overrides).names
+        assert load_experiment(SAMPLE, overrides).names
     except ScenarioError as error:
         assert "\n" not in str(error)
 
 
 def test_a_scenario_saved_on_windows_reads_like_a_clean_one(tmp_path):
-    text = DEMO.read_text().replace("[radio]", "[Radio]").replace('"etx"', '"ETX"').replace("\n", "\r\n")
+    text = SAMPLE.read_text().replace("[radio]", "[Radio]").replace('"etx"', '"ETX"').replace("\n", "\r\n")
     (tmp_path / "demo.toml.txt").write_text(text, encoding="utf-16", newline="")
-    assert load(tmp_path / "demo.toml.txt").scenario == load(DEMO).scenario
+    assert load(tmp_path / "demo.toml.txt").scenario == load(SAMPLE).scenario
 
 
 def test_a_topology_file_is_found_beside_its_scenario(tmp_path, scenario_file):
@@ -84,19 +86,19 @@ def test_a_reverse_link_defaults_to_the_forward_one(scenario_file):
 
 
 def test_another_protocol_sets_aside_the_keys_that_it_lacks():
-    switched = load(DEMO, "protocol.name=static")
+    switched = load(SAMPLE, "protocol.name=static")
     assert switched.scenario.protocol == {"name": "static", "metric": "etx"}
     assert "hello_interval, tc_interval" in switched.notes[0]
 
 
 def test_a_range_beside_a_table_is_ignored_with_a_note():
-    ranged = load(DEMO, "radio.range=100")
-    assert ranged.links == load(DEMO).links
+    ranged = load(SAMPLE, "radio.range=100")
+    assert ranged.links == load(SAMPLE).links
     assert "the range is ignored" in ranged.notes[0]
 
 
 def test_another_protocol_sets_aside_a_value_that_it_lacks():
-    assert load(DEMO, "protocol.name=aodv").settings[0].metric == "hops"
+    assert load(SAMPLE, "protocol.name=aodv").settings[0].metric == "hops"
 
 
 def test_a_node_can_have_protocol_settings_of_its_own(scenario_file):
@@ -117,7 +119,8 @@ def test_any_names_give_distinct_hostnames_and_file_names(names):
     assert all("/" not in file and len(file.encode()) < 255 for file in files)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("[!b]*.toml")), ids=lambda path: path.name)
 def test_examples_deliver(path):
+    """But for babeld's, which needs real time."""
     result = run_virtual(load(path, "duration=3"))
     assert all(found["delivered"] and not found["corrupt"] for found in result["flows"])

@@ -1,0 +1,59 @@
+"""A paper's claim beside our measurement."""
+
+from collections.abc import Iterable, Sequence
+from math import inf
+from typing import NamedTuple
+
+from meshair.lab.statistics import Estimate, ratio_of_means
+from meshair.lab.sweep.tables import Row, grouped
+
+Band = tuple[float, float]
+BELOW_ONE: Band = (-inf, 1.0)
+ABOVE_ONE: Band = (1.0, inf)
+ABOUT_ONE: Band = (0.9, 1.1)
+
+
+class Claim(NamedTuple):
+    text: str
+    paper: str
+    band: Band  # the values that agree with the paper
+    ours: Estimate
+
+    @property
+    def verdict(self) -> str:
+        """Decided only when the whole interval lies on one side."""
+        (least, most), (_, low, high, _) = self.band, self.ours
+        if low is None or high is None:
+            return "undecided"
+        return "holds" if least <= low and high <= most else "fails" if high < least or low > most else "undecided"
+
+    @property
+    def agreement(self) -> str:
+        least, most = self.band
+        return f"below {most:g}" if least == -inf else f"above {least:g}" if most == inf else f"{least:g} to {most:g}"
+
+
+def near(value: float, share: float = 0.25) -> Band:
+    return round(value * (1 - share), 3), round(value * (1 + share), 3)
+
+
+def paired(first: Iterable[Row], second: Iterable[Row], metric: str, *by: str) -> list[tuple[float, float]]:
+    """For each seed, the metric's sum on both sides, over the runs that match in `by` and both have it."""
+    others = grouped(second, ["seed", *by])
+    sums: dict[object, tuple[float, float]] = {}
+    for key, (row, *_) in grouped(first, ["seed", *by]).items():
+        if key in others and (ours := row.get(metric)) is not None and (base := others[key][0].get(metric)) is not None:
+            before = sums.get(key[0], (0.0, 0.0))
+            sums[key[0]] = before[0] + ours, before[1] + base
+    return list(sums.values())
+
+
+def ratio(first: Sequence[Row], second: Sequence[Row], metric: str, *by: str) -> Estimate:
+    return ratio_of_means(paired(first, second, metric, *by))
+
+
+def in_percent(change: Estimate, sign: int = 1) -> Estimate:
+    """A ratio as a rise, or with a sign of -1 as a fall."""
+    value, *ends = (None if each is None else sign * 100 * (each - 1) for each in change[:3])
+    low, high = ends[::sign]
+    return Estimate(value, low, high, change.samples)

@@ -1,0 +1,1 @@
+"""Reports: figures fit for a paper, and one page that holds them."""

@@ -1,0 +1,1 @@
+"""Sweeps: many runs of one scenario, on local cores or a Dask cluster, into tidy tables."""

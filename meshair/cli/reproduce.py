@@ -1,0 +1,98 @@
+"""`meshair reproduce`: a paper's sweeps, its claims, and a report."""
+
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from meshair.cli.arguments import UsageError
+from meshair.cli.sweeps import figure_formats, sweep_into
+from meshair.cli.terminal import print_json, print_notices, print_table
+from meshair.lab.report.sources import doubts, format_estimate
+from meshair.lab.statistics import mean_of
+from meshair.lab.sweep.plan import SweepSpec, plan_sweep, read_spec
+from meshair.lab.sweep.tables import Row, Tables, grouped, write_table
+
+CONFIRMED = ("delivery", "throughput_pps", "mean_hops", "requests_sent", "cost_over_optimum")
+
+
+def reproduce_command(arguments: Namespace) -> int:
+    if (arguments.paper == "roofnet") != (arguments.table is not None):
+        raise UsageError("roofnet, and only roofnet, needs a link table: `meshair reproduce roofnet links.csv`")
+    formats, size = figure_formats(arguments), "quick" if arguments.quick else "real" if arguments.real else "full"
+    paper = import_module(f"meshair.lab.papers.{arguments.paper}")
+    directory = arguments.out or Path(arguments.paper if size == "full" else f"{arguments.paper}-{size}")
+    specs = _specs(paper, size, arguments)
+
+    def sweep(file: Path, real: bool) -> Tables:
+        print(f"{file.stem}, in {'real' if real else 'virtual'} time:", file=sys.stderr)
+        return sweep_into(
+            directory / (file.stem + "-real" * real), plan_sweep(file, specs[file], real=real), arguments
+        )[0]
+
+    sweeps = {file.stem: sweep(file, real=False) for file in specs}
+    real = {file.stem: sweep(file, real=True) for file in specs if arguments.real}
+    warnings = [doubt for tables in (*sweeps.values(), *real.values()) for doubt in doubts(tables)]
+    print_notices("warning", warnings)
+    if any(row["status"] == "failed" for tables in (*sweeps.values(), *real.values()) for row in tables.runs):
+        raise OSError("some runs failed: mend the cause and run this again, which keeps the others")
+    if arguments.real:
+        rows = [row for name in real for row in _side_by_side(sweeps[name], real[name])]
+        write_table(directory / "confirmation", rows)
+        if arguments.json:
+            print_json({"confirmation": rows, "warnings": warnings})
+        else:
+            print_table(list(rows[0]), (list(row.values()) for row in rows))
+        return 0
+    _judge(paper, sweeps, directory, formats, arguments)
+    return 0
+
+
+def _specs(paper: ModuleType, size: str, arguments: Namespace) -> dict[Path, SweepSpec]:
+    specs = {}
+    for file in sorted(Path(paper.__file__ or "").parent.glob(f"{arguments.paper}*.toml")):
+        if spec := read_spec(file) if size == "full" else read_spec(file).variant(size):
+            spec = spec if arguments.seeds is None else replace(spec, seeds=arguments.seeds)
+            specs[file] = paper.with_pairs(spec, arguments.table, size) if arguments.table else spec
+    return specs
+
+
+def _judge(
+    paper: ModuleType, sweeps: dict[str, Tables], directory: Path, formats: list[str], arguments: Namespace
+) -> None:
+    from meshair.lab.report.page import write_report
+
+    claims = list(paper.claims(sweeps))
+    titles = ["claim", "paper", "agrees if", "ours (95%)", "samples", "verdict"]
+    table = [[c.text, c.paper, c.agreement, format_estimate(c.ours), str(c.ours.samples), c.verdict] for c in claims]
+    rows = [
+        {"claim": c.text, "paper": c.paper, "agrees_if": c.agreement, **c.ours._asdict(), "verdict": c.verdict}
+        for c in claims
+    ]
+    write_table(directory / "claims", rows)
+    caution = ["These runs are fewer and smaller than the paper's: leave out --quick to judge it."] * arguments.quick
+    page = write_report(
+        directory, paper.TITLE, [titles, *table], paper.plots(sweeps), formats, paper.ASSUMPTIONS, caution
+    )
+    if arguments.json:
+        print_json({"title": paper.TITLE, "claims": rows, "assumptions": paper.ASSUMPTIONS, "report": str(page)})
+    else:
+        print(f"{paper.TITLE}\n")
+        print_table(titles, table)
+        print("", *paper.ASSUMPTIONS, *caution, f"The figures are in {page}.", sep="\n")
+
+
+def _side_by_side(virtual: Tables, real: Tables) -> list[Row]:
+    expected, rows = grouped(virtual.runs, virtual.axes), []
+    for point, runs in grouped(real.runs, real.axes).items():
+        for metric in CONFIRMED:
+            means = [mean_of(row.get(metric) for row in side).value for side in (expected[point], runs)]
+            if means[0] is not None:
+                kept_up = all(row["status"] == "ok" for row in runs)
+                label = ", ".join(map(str, point))
+                rows.append(
+                    {"point": label, "metric": metric, "virtual": means[0], "real": means[1], "kept_up": kept_up}
+                )
+    return rows
