@@ -53,6 +53,7 @@ class FlowSpec:
     packets_per_second: float = field(default=10.0, metadata={"min": 0.0001, "max": 100_000})
     batch: int = field(default=32, metadata={"min": 1, "max": 256})
     batches: int | None = field(default=None, metadata={"min": 1})
+    acknowledged_by: Literal["application", "protocol"] = "application"
     sessions_per_second: float = field(default=1.0, metadata={"min": 0.0001, "max": 10_000})
     session_length: float = field(default=10.0, metadata={"min": 0.0001, "max": 1e9})
     start: float = field(default=0.0, metadata={"min": 0})
@@ -62,6 +63,8 @@ class FlowSpec:
         for key, name in (("from", self.source), ("to", self.destination)):
             if name is None and self.kind not in ("sessions", "pairs"):
                 raise ValueError(f"{key} is missing: add it")
+        if self.acknowledged_by == "protocol" and (self.kind, self.batches) != ("batch", 1):
+            raise ValueError('acknowledged_by = "protocol" times a single batch: set kind = "batch" and batches = 1')
         if isinstance(self.destination, tuple) and (not self.group or self.kind not in ("cbr", "bulk")):
             raise ValueError("to is a group: give it one node or more, and the kind cbr or bulk")
 

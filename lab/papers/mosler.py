@@ -12,7 +12,8 @@ TITLE = "Mosler 2012: MORE and ExOR in OMNeT++"
 ASSUMPTIONS = (
     "The positions are ours. Links are perfect out to 27 m, and sensed out to 32 m.",
     "MORE and ExOR run as published, with the true links, and without the faults that the thesis reports.",
-    "A run is one batch. Packets above the MTU of 1,500 bytes are fragmented.",
+    "A run is one batch, timed to the protocol's own ACK, or over OLSR to the application's.",
+    "Packets above the MTU of 1,500 bytes are fragmented.",
     "Ratios are geometric means over all packet and batch sizes.",
 )
 CENTRE = ("3", "7", "8", "10")  # the relays nearest to the line from source to destination

@@ -5,6 +5,7 @@ with the packets that it lacks, and the source sends those as the next round. An
 """
 
 from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 from struct import Struct
@@ -35,6 +36,8 @@ class BatchFlow(PairFlow):
     def __init__(self, experiment: Experiment, number: int, transport: Transport) -> None:
         super().__init__(experiment, number, transport)
         self._source_address = format_address(experiment.addresses[self._source])
+        self._destination_address = format_address(experiment.addresses[self._destination])
+        self._is_silent = self.spec.acknowledged_by == "protocol"  # no poll and no answer
         self._transfers: list[Transfer] = []
         self._round = self._rounds = self._retransmissions = 0
         self._round_started = self._round_size = 0
@@ -49,6 +52,8 @@ class BatchFlow(PairFlow):
             for event in events[self._destination]
             if event["event"] == "batch_delivered" and event["source"] == self._source_address
         ]
+        if self._is_silent:
+            self._take_protocols_ack(events[self._source])
         round_trips = self._round_trips()
         delays = []
         for transfer in self._transfers:
@@ -65,6 +70,14 @@ class BatchFlow(PairFlow):
             "transmission_delay_ms": round(1000 * fmean(delays), 3) if delays else None,
             "round_trip_delay_ms": round(1000 * fmean(round_trips), 3) if round_trips else None,
         }
+
+    def _take_protocols_ack(self, events: Sequence[Mapping[str, Any]]) -> None:
+        """The last, where the protocol needed several batches of its own."""
+        ours = ("batch_acknowledged", self._destination_address)
+        times = [event["time"] for event in events if (event["event"], event.get("destination")) == ours]
+        for transfer in self._transfers:
+            if times and transfer.last_arrival is not None:
+                transfer.acknowledged = round((times[-1] - self._transport.host_time(0)) * SECOND)
 
     def _round_trips(self) -> list[float]:
         return [
@@ -91,7 +104,8 @@ class BatchFlow(PairFlow):
         for sequence in sequences:
             self._send(self._payloads.make(sequence, self._round if sequence == sequences[-1] else 0))
         timeout = 1.25 * median(self._packet_times) * (len(sequences) + 2)
-        self._await_status(self._rounds, max(LEAST_TIMEOUT, int(timeout)))
+        if not self._is_silent:
+            self._await_status(self._rounds, max(LEAST_TIMEOUT, int(timeout)))
 
     def _await_status(self, rounds: int, timeout: int) -> None:
         self._transport.clock.at(self._transport.now() + timeout, self._poll, (rounds, timeout))
@@ -138,7 +152,7 @@ class BatchFlow(PairFlow):
         completed = is_new and transfer.arrived == self.spec.batch
         if completed:
             transfer.last_arrival = now
-        if mark or completed:
+        if (mark or completed) and not self._is_silent:
             self._answer(batch, mark)
 
     def _answer(self, batch: int, round_number: int) -> None:

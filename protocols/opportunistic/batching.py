@@ -141,6 +141,7 @@ class BatchProtocol(OpportunisticProtocol[S]):
                 self._check_complete(batch)
         elif batch and batch.is_source:
             self._close(batch)
+            self.host.record("batch_acknowledged", destination=format_address(flow.destination))
             self._senders[flow.destination].on_finished(number)
         elif batch and not batch.is_destination:
             self._finish(batch)

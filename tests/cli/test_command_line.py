@@ -33,9 +33,9 @@ def test_a_cut_off_scenario_is_refused(tmp_path):
 
 def test_the_demo_prints_a_table_and_a_hint_that_works():
     lines = meshair("demo", "--sim").stdout.splitlines()
-    assert lines[3].split()[:4] == ["alice", "bob", "cbr", "300"]
+    assert [line.split()[0] for line in lines[2:6]] == ["protocol", "more", "exor", "olsr"]
     hint = next(line for line in lines if "--sim" in line)
-    assert "alice" in subprocess.run(hint, shell=True, capture_output=True, text=True, check=True).stdout
+    assert "oprah" in subprocess.run(hint, shell=True, capture_output=True, text=True, check=True).stdout
 
 
 def test_a_protocol_is_found_through_an_entry_point(tmp_path):

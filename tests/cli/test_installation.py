@@ -58,11 +58,14 @@ def test_an_installed_meshair_runs_the_demo(checkout, tmp_path, origin):
     run(sys.executable, "-m", "venv", tmp_path / "venv")
     run(tmp_path / "venv/bin/pip", "install", target)
     shutil.rmtree(checkout)
-    result = json.loads(run(tmp_path / "venv/bin/meshair", "demo", "--json", "--set", "duration=1", cwd="/").stdout)
+    result = json.loads(
+        run(tmp_path / "venv/bin/meshair", "demo", "--json", "--protocol=olsr", "--set=duration=1", cwd="/").stdout
+    )
     assert result["time"] == "real"
     assert result["flows"][0]["delivered"] > 0
     assert not list(tmp_path.glob("venv/lib/*/site-packages/daemon"))
     if origin == "wheel":
+        run(tmp_path / "venv/bin/meshair", "reproduce", "mosler", "--seeds=1", "--out", tmp_path / "mosler")
         (project := tmp_path / "project").mkdir()
         shutil.copy(ROOT / "examples/ci/test_mesh.py", project)
         run(tmp_path / "venv/bin/pip", "install", "pytest")

@@ -1,5 +1,7 @@
 """Protocols as users would write them, loaded by file name."""
 
+import os
+import time
 from collections import deque
 from dataclasses import dataclass
 
@@ -68,3 +70,16 @@ class Caller(RoutingProtocol):
 class Faulty(RoutingProtocol):
     def start(self):
         raise RuntimeError("this protocol cannot start")
+
+
+class Vanishing(RoutingProtocol):
+    def start(self):
+        os._exit(7)
+
+
+class Sluggish(RoutingProtocol):
+    """Its timers ring late, as on a machine that is overloaded."""
+
+    def start(self):
+        self.host.set_timer(0.01, self.start)
+        time.sleep(0.2)
