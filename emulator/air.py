@@ -1,5 +1,6 @@
 """The whole model behind one door: frames go in, receptions and outcomes come out, on whichever clock it is given."""
 
+from collections.abc import Callable
 from random import Random
 
 from meshair.emulator.channel import Channel
@@ -7,7 +8,7 @@ from meshair.emulator.clock import SECOND, Clock
 from meshair.emulator.dcf import Dcf
 from meshair.emulator.ideal import Cables, Ideal, serialisation_time
 from meshair.emulator.live_channel import LiveChannel
-from meshair.emulator.mac import BROADCAST, Counters, Frame, Listener, Mac, Outcome
+from meshair.emulator.mac import BROADCAST, Counters, Fate, Frame, Listener, Mac, Outcome
 from meshair.emulator.phy import DATA_OVERHEAD, PHYS
 from meshair.emulator.tdma import Tdma
 
@@ -40,6 +41,10 @@ class Air:
         random = Random(f"{seed}/cables")
         self._cables = Cables(channel, clock, random, listener, self.counters)
         self._cable_copies = Cables(channel, clock, random, _ReceptionsOnly(listener), self.counters)
+
+    def tap(self, record: Callable[[Fate], None]) -> None:
+        for mac in (self._mac, self._cables, self._cable_copies):
+            mac.tap = record
 
     def send(self, frame: Frame) -> None:
         if frame.sender in self._switched_off:

@@ -5,7 +5,7 @@ from random import Random
 
 from meshair.emulator.channel import Channel, Path
 from meshair.emulator.clock import SECOND, Clock
-from meshair.emulator.mac import BROADCAST, Counters, Frame, Listener, Mac, Outcome, TransmitQueue
+from meshair.emulator.mac import BROADCAST, Counters, Fate, Frame, Listener, Mac, Outcome, TransmitQueue, missed
 from meshair.emulator.phy import ACK_SIZE, DATA_OVERHEAD, PHYS
 
 NEVER = -1
@@ -239,7 +239,11 @@ class Dcf(Mac):
         if not sender.busy:
             self._resume_backoff(sender)
 
-        if transmission.is_ack and not self.channel.radio.ack_loss:
+        is_sure = transmission.is_ack and not self.channel.radio.ack_loss
+        if self.tap:
+            ends = receivers, collided, missed(addressee, transmission.paths, receivers + collided)
+            self.tap(Fate(frame, transmission.rate, transmission.is_ack, *(([addressee], [], []) if is_sure else ends)))
+        if is_sure:
             self._finish_attempt(self._stations[addressee], success=True)
             return
         if addressee == BROADCAST or not receivers:

@@ -6,7 +6,7 @@ from random import Random
 
 from meshair.emulator.channel import Channel
 from meshair.emulator.clock import MICROSECOND, SECOND, Clock
-from meshair.emulator.mac import BROADCAST, Counters, Frame, Listener, Mac, Outcome, TransmitQueue
+from meshair.emulator.mac import BROADCAST, Counters, Fate, Frame, Listener, Mac, Outcome, TransmitQueue
 
 
 def serialisation_time(size: int, rate: float) -> int:
@@ -86,7 +86,9 @@ class Cables(Ideal):
 
     def _propagate(self, frame: Frame) -> list[int]:
         self.counters[frame.sender].cable_frames += 1
-        if self.random.random() < self.channel.cables[frame.sender][frame.receiver].delivery:
-            return [frame.receiver]
-        self.counters[frame.receiver].lost.channel += 1
-        return []
+        cable, ends = self.channel.cables[frame.sender][frame.receiver], [frame.receiver]
+        received, lost = (ends, []) if self.random.random() < cable.delivery else ([], ends)
+        self.counters[frame.receiver].lost.channel += len(lost)
+        if self.tap:
+            self.tap(Fate(frame, cable.rate, False, received, [], lost))
+        return received

@@ -1,10 +1,11 @@
 """What every MAC shares: frames, queues, counters, and the way results reach the nodes."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from random import Random
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from meshair.emulator.channel import Channel, Path
 from meshair.emulator.clock import Clock
@@ -29,6 +30,17 @@ class Frame:
     note: object = None  # the sender's, for its own use
     attempts: int = 0
     delivered: bool = False  # lets the receiver drop the copy that a lost ACK brings
+
+
+class Fate(NamedTuple):
+    """What became of one transmission at those whom it was meant for."""
+
+    frame: Frame
+    rate: float
+    is_ack: bool
+    received: list[int]
+    collided: list[int]
+    lost: list[int]
 
 
 class Listener(Protocol):
@@ -57,6 +69,11 @@ class Counters:
     cable_frames: int = 0
     received: int = 0
     lost: Losses = field(default_factory=Losses)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Many times faster than `asdict`, for a medium that must not pause."""
+        lost = {cause: getattr(self.lost, cause) for cause in Losses.__slots__}
+        return {key: lost if key == "lost" else getattr(self, key) for key in self.__slots__}
 
 
 class TransmitQueue:
@@ -90,6 +107,7 @@ class Mac:
         self.counters = counters
         self.queue_limit = channel.radio.queue or 1
         self.retries = channel.radio.retries or 0
+        self.tap: Callable[[Fate], None] | None = None
 
     def send(self, frame: Frame) -> None:
         raise NotImplementedError
@@ -120,14 +138,25 @@ class Mac:
                 is_whole = False
         if not (is_whole and receivers):
             self.count_channel_losses(frame.sender, frame.receiver, paths, receivers)
+        if self.tap:
+            self.tap(Fate(frame, rate, False, receivers, [], missed(frame.receiver, paths, receivers)))
         return receivers
 
     def count_channel_losses(self, sender: int, addressee: int, paths: dict[int, Path], reached: list[int]) -> None:
         """Blame the channel or the range for every intended receiver that a transmission has not `reached`."""
-        intended = paths if addressee == BROADCAST else (addressee,)
-        in_range = [node for node in intended if (path := paths.get(node)) and (path.delivery or path.faded)]
+        in_range = _in_range(addressee, paths)
         if not in_range:
             self.counters[sender].lost.range += addressee != BROADCAST or not self.channel.cables[sender]
         elif len(in_range) > len(reached):
             for node in set(in_range).difference(reached):
                 self.counters[node].lost.channel += 1
+
+
+def missed(addressee: int, paths: dict[int, Path], reached: list[int]) -> list[int]:
+    """The intended receivers in range that a transmission has not reached."""
+    return [node for node in _in_range(addressee, paths) if node not in reached]
+
+
+def _in_range(addressee: int, paths: dict[int, Path]) -> list[int]:
+    intended = paths if addressee == BROADCAST else (addressee,)
+    return [node for node in intended if (path := paths.get(node)) and (path.delivery or path.faded)]

@@ -132,7 +132,7 @@ def _start_processes(
         fork(title, namespace, network.file(role, "log"), partial(network.ledger.record_process, role), work, detach)
 
     roles = [node.role for node in network.nodes]
-    start(MEDIUM, "meshair-medium", air, partial(_serve_medium, experiment, network))
+    start(MEDIUM, "meshair-medium", air, partial(_serve_medium, experiment, network, pcap and pcap.absolute()))
     network.await_start(MEDIUM)
     if pcap:
         start(RECORDER, "meshair-record", air, partial(_record, network, pcap.absolute()))
@@ -145,13 +145,13 @@ def _start_processes(
         network.await_start(role)
 
 
-def _serve_medium(experiment: Experiment, network: Network) -> None:
+def _serve_medium(experiment: Experiment, network: Network, pcap: Path | None) -> None:
     if experiment.scenario.medium == "netem":
         from meshair.lab.real.netem_process import NetemProcess
 
-        NetemProcess(experiment, network).serve()
+        NetemProcess(experiment, network).serve(pcap)
     else:
-        RadioProcess(experiment, network).serve()
+        RadioProcess(experiment, network).serve(pcap)
 
 
 def _record(network: Network, directory: Path) -> None:

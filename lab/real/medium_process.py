@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from meshair.daemon import monitor
@@ -16,9 +16,11 @@ from meshair.emulator.clock import SECOND, Clock
 from meshair.emulator.mac import NOBODY, Frame, Outcome
 from meshair.emulator.radio_medium import ETHERNET_HEADER, RadioMedium
 from meshair.lab.addressing import mac_of
+from meshair.lab.capture.air import AirCapture
 from meshair.lab.collisions import CollisionTally
 from meshair.lab.experiment import Experiment
 from meshair.lab.real.network import MEDIUM, Network
+from meshair.lab.storage import create_file
 from meshair.protocols.ip import starts_datagram
 from meshair.protocols.settings import load_settings
 
@@ -38,7 +40,7 @@ class MediumProcess(ABC):
         self._targets = [str(network.file(role, "feedback")) for role in self._ports]
 
     @abstractmethod
-    def serve(self) -> None: ...
+    def serve(self, pcap: Path | None) -> None: ...
 
     @abstractmethod
     def _status(self) -> dict[str, Any]:
@@ -83,11 +85,16 @@ class MediumProcess(ABC):
 
 
 class RadioProcess(MediumProcess):
-    def serve(self) -> None:
+    def serve(self, pcap: Path | None) -> None:
         self._collisions = CollisionTally(self._experiment)
         macs = {address.to_bytes(4): mac_of(address) for address in self._addresses}
         seed = self._experiment.scenario.seed
         self._medium = RadioMedium(self._channel, self._clock, seed, self._ports, macs, self, self._lateness.record)
+        if pcap:
+            file, to_wall = create_file(pcap / "air.pcapng"), time.time_ns() - time.monotonic_ns()
+            self._medium.air.tap(
+                AirCapture(file, self._experiment, lambda: self._clock.now + to_wall, has_ethernet=True).record
+            )
         self._open_sockets(self._medium.watch)
         self._medium.serve()
 
@@ -107,5 +114,7 @@ class RadioProcess(MediumProcess):
     def _status(self) -> dict[str, Any]:
         counters = zip(self._medium.air.counters, self._collisions.nodes, self._medium.host_drops(), strict=True)
         return {
-            "nodes": [{**asdict(node), "collided": collided, "host_drops": drops} for node, collided, drops in counters]
+            "nodes": [
+                {**node.as_dict(), "collided": collided, "host_drops": drops} for node, collided, drops in counters
+            ]
         }

@@ -1,6 +1,7 @@
 """The medium's process under netem."""
 
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from meshair.emulator.mac import Losses
@@ -20,7 +21,8 @@ class NetemProcess(MediumProcess):
         without_spells = replace(self._fading, good_time=None, bad_time=None)
         super().__init__(replace(experiment, scenario=replace(experiment.scenario, fading=without_spells)), network)
 
-    def serve(self) -> None:
+    def serve(self, pcap: Path | None) -> None:
+        """The air is not captured: only the kernel knows a frame's fate."""
         macs = [mac_of(address) for address in self._addresses]
         self._medium = NetemMedium(self._channel, self._clock, self._fading, self._ports, macs, self._lateness.record)
         self._open_sockets(self._medium.watch)

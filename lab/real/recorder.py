@@ -11,7 +11,7 @@ from typing import BinaryIO
 from meshair.daemon.interfaces import enlarge_buffers
 from meshair.emulator.clock import SECOND
 from meshair.emulator.radio_medium import ETH_P_ALL, SO_TIMESTAMPNS
-from meshair.lab.pcap import PCAP_HEADER, pcap_record
+from meshair.lab.capture.pcap import PCAP_HEADER, pcap_record
 
 LOOK_INTERVAL = 0.1
 READS_PER_WAKE = 4096

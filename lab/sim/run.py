@@ -3,14 +3,15 @@
 import gc
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict
+from contextlib import ExitStack, contextmanager
 from math import ceil
+from pathlib import Path
 
 from meshair.emulator.air import Air
 from meshair.emulator.changes import NODE_ACTIONS, Change
 from meshair.emulator.clock import SECOND, Clock
 from meshair.emulator.mac import Frame, Outcome
+from meshair.lab.capture.virtual import VirtualCapture
 from meshair.lab.collisions import CollisionTally
 from meshair.lab.experiment import Experiment
 from meshair.lab.progress import Progress, silent
@@ -27,6 +28,7 @@ from meshair.protocols.settings import SettingError
 class Simulation:
     def __init__(self, experiment: Experiment) -> None:
         self.clock = Clock()
+        self.capture: VirtualCapture | None = None
         self._collisions = CollisionTally(experiment)
         self._experiment = experiment
         self.channel = experiment.live_channel(self.clock)
@@ -66,7 +68,7 @@ class Simulation:
     def counters(self) -> NodeCounters:
         return [
             {
-                **asdict(counters),
+                **counters.as_dict(),
                 "collided": dict(collided),
                 "host_drops": 0,
                 "ip": dict(host.ip_drops),
@@ -98,6 +100,8 @@ class Simulation:
     # For the air
 
     def frame_received(self, node: int, frame: Frame) -> None:
+        if self.capture:
+            self.capture.add(node, frame)
         self.hosts[node].frame_received(frame)
 
     def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
@@ -107,11 +111,15 @@ class Simulation:
         self._collisions.record(node, frame.sender, frame.payload)
 
 
-def run_virtual(experiment: Experiment, progress: Progress = silent) -> Result:
+def run_virtual(experiment: Experiment, progress: Progress = silent, *, pcap: Path | None = None) -> Result:
     if experiment.scenario.programs or Program in experiment.protocols:
         raise SettingError("virtual time runs no outside programs: leave out --sim, or the programs")
-    with _few_collections():
-        return _run(experiment, progress)
+    with _few_collections(), ExitStack() as cleanup:
+        simulation = Simulation(experiment)
+        if pcap:
+            simulation.capture = VirtualCapture(experiment, simulation.clock, pcap, cleanup)
+            simulation.air.tap(simulation.capture.record)
+        return _run(simulation, experiment, progress)
 
 
 @contextmanager
@@ -125,8 +133,7 @@ def _few_collections() -> Iterator[None]:
         gc.set_threshold(*before)
 
 
-def _run(experiment: Experiment, progress: Progress) -> Result:
-    simulation = Simulation(experiment)
+def _run(simulation: Simulation, experiment: Experiment, progress: Progress) -> Result:
     warmup = warm_up(experiment, simulation.run_until, simulation.next_hops, progress)
     before = simulation.counters()
     start = simulation.clock.now / SECOND

@@ -40,7 +40,7 @@ def make_parser() -> ArgumentParser:
     from_file.add_argument("file", metavar="FILE", type=Path, help="a scenario, a topology or a stored result")
 
     recordable = _Parser(add_help=False)
-    recordable.add_argument("--pcap", metavar="DIR", type=Path, help="capture what each node sends and hears")
+    recordable.add_argument("--pcap", metavar="DIR", type=Path, help="capture each node, and the whole air")
 
     runnable = _Parser(add_help=False, parents=[recordable])
     runnable.add_argument("--sim", action="store_true", help="use virtual time, which needs no root")
@@ -133,5 +133,6 @@ def make_parser() -> ArgumentParser:
     daemon.add_argument("--interface", metavar="IF", action="append", required=True, help="may be repeated")
     daemon.add_argument("--rate", metavar="MBPS", type=float, default=1.0, help="of its broadcasts (default: 1)")
 
+    command("dissector", "print the path of the Wireshark dissector")
     command("doctor", "check what this machine can do", as_json)
     return parser

@@ -75,7 +75,7 @@ def _for_protocol(arguments: Namespace, name: str) -> Namespace:
 def _run(experiment: Experiment, arguments: Namespace, prefix: str = "") -> tuple[Result, int]:
     with progress_display(prefix) as progress:
         if arguments.sim:
-            result = run_virtual(experiment, progress)
+            result = run_virtual(experiment, progress, pcap=arguments.pcap)
         else:
             from meshair.lab.real.run import run_real  # Linux only, while virtual time runs anywhere
 

@@ -1,17 +1,14 @@
-"""The commands for a network that is up: exec, capture, status and down."""
+"""The commands for a network that is up: exec, status and down."""
 
 import os
 import signal
 import sys
 from argparse import Namespace
 
-from meshair.cli.arguments import UsageError
 from meshair.cli.summary import print_timing
 from meshair.cli.terminal import print_json, print_notices, print_table
-from meshair.lab.addressing import RADIO
 from meshair.lab.real.network import Network
 from meshair.lab.real.status import network_status, node_status
-from meshair.lab.storage import create_file
 from meshair.netns.ledger import Ledger, take_down
 
 
@@ -27,19 +24,6 @@ def exec_command(arguments: Namespace) -> int:
     except OSError as error:
         print(f"meshair: cannot run {program[0]!r}: {error.strerror}", file=sys.stderr)
         return 127 if isinstance(error, FileNotFoundError) else 126
-
-
-def capture_command(arguments: Namespace) -> int:
-    from meshair.lab.real.recorder import record
-
-    network = Network.find(arguments.name)
-    node = network.node(arguments.node)
-    if arguments.out is None and sys.stdout.isatty():
-        raise UsageError("a capture is no text: add `--out FILE`, or `| wireshark -k -i -`")
-    file = create_file(arguments.out) if arguments.out else sys.stdout.buffer
-    network.become(node)
-    record({RADIO: file}, lambda: print(f"listening on {RADIO} of {node.name}", file=sys.stderr))
-    return 0
 
 
 def status_command(arguments: Namespace) -> int:

@@ -1,0 +1,1 @@
+"""Captures of nodes and of the air, and the means to read them in Wireshark."""

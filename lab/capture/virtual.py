@@ -1,0 +1,44 @@
+"""The captures of a run in virtual time. Its clock starts at 1970."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from meshair.emulator.clock import Clock
+from meshair.emulator.mac import Fate, Frame
+from meshair.lab.addressing import hostnames, mac_of
+from meshair.lab.capture.air import AirCapture, link_address
+from meshair.lab.capture.pcap import PCAP_HEADER, pcap_record
+from meshair.lab.experiment import Experiment
+from meshair.lab.storage import create_file
+
+BUFFERED = 1 << 16
+
+
+class VirtualCapture:
+    """A node's file is open only while it is written, since there may be thousands."""
+
+    def __init__(self, experiment: Experiment, clock: Clock, directory: Path, cleanup: ExitStack) -> None:
+        self._clock, self._macs = clock, [mac_of(address) for address in experiment.addresses]
+        air = cleanup.enter_context(create_file(directory / "air.pcapng"))
+        self._air = AirCapture(air, experiment, lambda: clock.now, has_ethernet=False)
+        self._paths = [directory / f"{name}.pcap" for name in hostnames(experiment.names)]
+        self._buffers = [bytearray(PCAP_HEADER) for _ in self._paths]
+        for node, path in enumerate(self._paths):
+            create_file(path).close()
+            cleanup.callback(self._flush, node)
+
+    def record(self, fate: Fate) -> None:
+        self._air.record(fate)
+        if not fate.is_ack and fate.frame.attempts == 1:
+            self.add(fate.frame.sender, fate.frame)
+
+    def add(self, node: int, frame: Frame) -> None:
+        header = link_address(self._macs, frame.receiver) + self._macs[frame.sender] + b"\x08\x00"
+        self._buffers[node] += pcap_record(self._clock.now, header + frame.payload)
+        if len(self._buffers[node]) > BUFFERED:
+            self._flush(node)
+
+    def _flush(self, node: int) -> None:
+        with self._paths[node].open("ab") as file:
+            file.write(self._buffers[node])
+        self._buffers[node].clear()

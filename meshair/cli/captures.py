@@ -1,0 +1,29 @@
+"""The commands for Wireshark: capture and dissector."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from meshair.cli.arguments import UsageError
+from meshair.lab import capture
+from meshair.lab.addressing import RADIO
+from meshair.lab.real.network import Network
+from meshair.lab.storage import create_file
+
+
+def capture_command(arguments: Namespace) -> int:
+    from meshair.lab.real.recorder import record
+
+    network = Network.find(arguments.name)
+    node = network.node(arguments.node)
+    if arguments.out is None and sys.stdout.isatty():
+        raise UsageError("a capture is no text: add `--out FILE`, or `| wireshark -k -i -`")
+    file = create_file(arguments.out) if arguments.out else sys.stdout.buffer
+    network.become(node)
+    record({RADIO: file}, lambda: print(f"listening on {RADIO} of {node.name}", file=sys.stderr))
+    return 0
+
+
+def dissector_command(arguments: Namespace) -> int:
+    print(Path(capture.__file__).with_name("meshair.lua").resolve())
+    return 0
