@@ -57,6 +57,7 @@ class LinuxHost(Host):
         self._last_progress = self._busy_until = 0.0
         self._complaints: set[str] = set()
         self._stopped = False
+        self.datagrams_read = 0
 
     def start(self, protocol: RoutingProtocol[Any], feedback_path: Path | None, cleanup: ExitStack) -> None:
         """All that this changes is undone when `cleanup` closes."""
@@ -122,6 +123,14 @@ class LinuxHost(Host):
     def link_rate(self, neighbour: Address) -> float:
         return self._link_rates.get(neighbour) or super().link_rate(neighbour)
 
+    def restore_routes(self) -> None:
+        """The kernel drops them when an interface goes down."""
+        for route in self.routes.values():
+            self._install(route)
+        if self._tun is not None:
+            with suppress(OSError):  # it is down again
+                self._route_to_tun()
+
     def _stop(self) -> None:
         self.protocol.stop()
         self._stopped = True
@@ -171,6 +180,7 @@ class LinuxHost(Host):
         def read_one() -> None:
             payload, ttl, source = receive_with_ttl(udp)
             sender = int.from_bytes(socket.inet_aton(source))
+            self.datagrams_read += 1
             if sender not in self._own:  # Linux loops broadcasts back
                 if self._feedback and sender not in self._link_rates:  # its rate was sent before its frame
                     self._drain(self._read_feedback)
@@ -186,13 +196,9 @@ class LinuxHost(Host):
         self._tun, self._tun_name = tun, name
         cleanup.callback(os.close, tun)
         cleanup.enter_context(router_settings([name], accept_local=True))
-        # Two halves are more specific than the interface's own route to its subnet, which can so stay as it is.
-        half = radio.prefix_length + 1
-        for network in (radio.network, radio.network | 1 << 32 - half):
-            self._kernel.replace(network, half, None, socket.if_nametoindex(name), self.address)
         if self.protocol.carries_multicast:
             share_address(name, self.address)
-            self._kernel.replace(FIRST_MULTICAST, 4, None, socket.if_nametoindex(name), self.address)
+        self._route_to_tun()
 
         def read_one() -> None:
             packet = os.read(tun, 65535)
@@ -200,6 +206,15 @@ class LinuxHost(Host):
                 self.protocol.on_ip_packet(packet)
 
         self._watch(tun, read_one, cleanup)
+
+    def _route_to_tun(self) -> None:
+        radio, device = self.interfaces[0], socket.if_nametoindex(self._tun_name)
+        # Two halves are more specific than the interface's own route to its subnet, which can so stay as it is.
+        half = radio.prefix_length + 1
+        for network in (radio.network, radio.network | 1 << 32 - half):
+            self._kernel.replace(network, half, None, device, self.address)
+        if self.protocol.carries_multicast:
+            self._kernel.replace(FIRST_MULTICAST, 4, None, device, self.address)
 
     # Sending
 
@@ -269,5 +284,5 @@ class LinuxHost(Host):
     def _withdraw(self, route: Route) -> None:
         try:
             self._kernel.remove(route.destination, route.prefix_length)
-        except ProcessLookupError:  # it was refused, or went with its interface
+        except OSError:  # it was refused, or went with its interface
             return

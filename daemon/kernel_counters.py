@@ -1,4 +1,4 @@
-"""What the kernel of the current namespace has dropped."""
+"""What the kernel of the current namespace has dropped and delivered."""
 
 from collections import Counter
 from pathlib import Path
@@ -8,7 +8,7 @@ from meshair.daemon.tun import TUN_PREFIX
 TRANSMIT_DROPS = 11  # the column in /proc/net/dev
 
 
-def kernel_drops() -> dict[str, int]:
+def kernel_counters() -> dict[str, int]:
     counters: Counter[str] = Counter()
     for file in ("snmp", "netstat"):  # they alternate lines of names and of values
         rows = [line.split() for line in Path(f"/proc/thread-self/net/{file}").read_text().splitlines()]
@@ -21,6 +21,7 @@ def kernel_drops() -> dict[str, int]:
             buffers += int(values_text.split()[TRANSMIT_DROPS])
     return {
         "buffers": buffers,
+        "delivered": counters["Ip:InDelivers"],
         "no_route": counters["Ip:OutNoRoutes"] + counters["IpExt:InNoRoutes"],
         "ttl_expired": counters["Ip:InHdrErrors"],
     }

@@ -4,8 +4,8 @@ import asyncio
 import logging
 import selectors
 import signal
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random
@@ -13,7 +13,7 @@ from typing import Any
 
 from meshair.daemon import monitor
 from meshair.daemon.host import LinuxHost
-from meshair.daemon.kernel_counters import kernel_drops
+from meshair.daemon.kernel_counters import kernel_counters
 from meshair.protocols.address import format_address
 from meshair.protocols.api import DeliveryTable, Interface
 from meshair.protocols.registry import ProtocolClass
@@ -36,20 +36,35 @@ class DaemonConfig:
 
 
 def run_daemon(config: DaemonConfig) -> None:
+    async def serve() -> None:
+        with running(config):
+            await asyncio.Event().wait()
+
+    run_until_signal(serve)
+
+
+def run_until_signal(work: Callable[[], Awaitable[None]]) -> None:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s", force=True)
+
+    async def main() -> None:
+        task = asyncio.ensure_future(work())
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with suppress(asyncio.CancelledError):
+            await task
+        log.info("stopped; routes and kernel settings are as before")
+
     # epoll rounds timeouts up to a millisecond, which is longer than a frame. select does not.
     with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selectors.SelectSelector())) as runner:
-        runner.run(_serve(config))
+        runner.run(main())
 
 
-async def _serve(config: DaemonConfig) -> None:
+@contextmanager
+def running(config: DaemonConfig) -> Iterator[LinuxHost]:
+    """The protocol runs within the block, on the present event loop."""
     loop = asyncio.get_running_loop()
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        loop.add_signal_handler(number, stop.set)
     host = LinuxHost(list(config.interfaces), Random(config.seed), config.link_table)
-    host.network_is_new = config.network_is_new
-    host.paced = config.paced
+    host.network_is_new, host.paced = config.network_is_new, config.paced
     host.counters.update(config.counters)
 
     def on_fault(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -57,29 +72,34 @@ async def _serve(config: DaemonConfig) -> None:
         if host.counters["faults"] <= 10:
             log.error("%s", context["message"], exc_info=context.get("exception"))
 
+    def answer_at(path: Path, describe: Callable[[LinuxHost], dict[str, Any]]) -> None:
+        server = cleanup.enter_context(monitor.listen(path))
+        cleanup.callback(path.unlink, missing_ok=True)
+        loop.add_reader(server, lambda: monitor.answer(server, describe(host)))
+        cleanup.callback(loop.remove_reader, server)
+
     loop.set_exception_handler(on_fault)
     with ExitStack() as cleanup:
         host.start(config.protocol(host, config.settings), config.feedback_path, cleanup)
         if config.monitor_path is not None:
-            server = cleanup.enter_context(monitor.listen(config.monitor_path))
-            cleanup.callback(config.monitor_path.unlink, missing_ok=True)
-            loop.add_reader(server, lambda: monitor.answer(server, _status(host)))
-            cleanup.callback(loop.remove_reader, server)
+            answer_at(config.monitor_path.with_suffix(".glance"), glance)
+            answer_at(config.monitor_path, status)
         names = ", ".join(interface.name for interface in config.interfaces)
         log.info("%s runs on %s as %s", config.protocol.__name__, names, format_address(host.address))
-        await stop.wait()
-    log.info("stopped; routes and kernel settings are as before")
+        yield host
 
 
-def _status(host: LinuxHost) -> dict[str, Any]:
+def status(host: LinuxHost) -> dict[str, Any]:
     return {
-        "neighbours": list(host.protocol.neighbours()),
-        "routes": list(host.routes.values()),
-        "next_hops": list(host.protocol.next_hops().items()),
-        "source_routes": list(host.protocol.source_routes().items()),
+        **host.tables(),
         "counters": host.counters,
         "events": list(host.events),
-        "kernel": kernel_drops(),
+        "kernel": kernel_counters(),
         "feeding": host.feeding,
         "lateness": list(host.lateness.buckets.items()),
     }
+
+
+def glance(host: LinuxHost) -> dict[str, Any]:
+    """Cheap enough to ask of every node several times a second. `delivered` counts the packets for programs."""
+    return {"forwarding": host.forwarding(), "delivered": kernel_counters()["delivered"] - host.datagrams_read}

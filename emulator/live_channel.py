@@ -61,6 +61,9 @@ class LiveChannel(Channel):
         """Whether links can change by themselves."""
         return bool(self._tracks or self._losses or self._fading)
 
+    def cut_links(self) -> list[tuple[int, int]]:
+        return [(node, peer) for node, links in enumerate(self._set_links) for peer in links if not links[peer]]
+
     def position(self, node: int) -> Position | None:
         return self._tracks[node].at(self.time) if node in self._tracks else self._positions[node]
 

@@ -18,6 +18,11 @@ class Routing(NamedTuple):
     next_hops: Mapping[Address, Address]
     source_routes: Mapping[Address, Sequence[Address]]
 
+    @classmethod
+    def of(cls, tables: Mapping[str, Any] | None) -> "Routing":
+        """From `Host.tables`. A node that is down has none."""
+        return cls(*(dict(tables[key] if tables else ()) for key in cls._fields))
+
 
 def route_quality(
     experiment: Experiment, pairs: Collection[tuple[int, int]], routing: Sequence[Routing]

@@ -19,7 +19,12 @@ def prepare_directory(directory: Path) -> None:
 
 
 def store_result(result: Mapping[str, Any], directory: Path) -> Path:
-    return write_whole(directory / "result.json", (json.dumps(result, indent=1) + "\n").encode(), keep_earlier=True)
+    """A line for each key, and none within the bulky ones."""
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(value, indent=None if key in ('timeline', 'topology') else 2)}"
+        for key, value in result.items()
+    )
+    return write_whole(directory / "result.json", ("{\n" + ",\n".join(lines) + "\n}\n").encode(), keep_earlier=True)
 
 
 def write_whole(path: Path, content: bytes, *, keep_earlier: bool = False) -> Path:

@@ -12,6 +12,8 @@ from meshair.protocols.ip import UDP_OVERHEAD
 from meshair.protocols.wire import MalformedError
 
 MAX_EVENTS = 8192
+MAX_CARRIED = 1024  # flows
+FORWARDING_SHOWN = 1.0  # seconds
 TRAFFIC_REPORT_INTERVAL = 0.1
 DEFAULT_TTL = 64
 
@@ -172,6 +174,7 @@ class Host(ABC):
         self.routes: dict[tuple[Address, int], Route] = {}
         self.counters: Counter[str] = Counter()
         self.events: deque[dict[str, Any]] = deque(maxlen=MAX_EVENTS)
+        self._carried: dict[tuple[Address, Address], float] = {}
         self._unsent = 0
         self._radio_requested = False
 
@@ -219,6 +222,12 @@ class Host(ABC):
         """Note something for an experiment's metrics. Only the latest events are kept."""
         self.events.append({"event": event, "time": self.now(), **details})
 
+    def note_forwarding(self, source: Address, destination: Address) -> None:
+        """For the view, from a protocol whose packets have no one path: this node has sent one of that flow."""
+        if len(self._carried) >= MAX_CARRIED:
+            self._carried.clear()
+        self._carried[source, destination] = self.now()
+
     def set_route(self, route: Route) -> None:
         key = route.destination, route.prefix_length
         old = self.routes.get(key)
@@ -240,6 +249,18 @@ class Host(ABC):
             self.remove_route(*key)
 
     # For hosts, not for protocols.
+
+    def tables(self) -> dict[str, Any]:
+        """In JSON's types."""
+        return {
+            "neighbours": list(self.protocol.neighbours()),
+            "routes": list(self.routes.values()),
+            "next_hops": list(self.protocol.next_hops().items()),
+            "source_routes": list(self.protocol.source_routes().items()),
+        }
+
+    def forwarding(self) -> list[tuple[Address, Address]]:
+        return [flow for flow, time in self._carried.items() if time > self.now() - FORWARDING_SHOWN]
 
     @abstractmethod
     def _send(self, payload: bytes, destination: Address, interface: int, urgent: bool, ttl: int) -> None:

@@ -98,7 +98,8 @@ def _describe(experiment: Experiment, ledger: Ledger) -> Network:
     lines = ["127.0.0.1 localhost", "::1 localhost", *(f"{node.address} {node.hostname}" for node in nodes)]
     ledger.hosts_file.write_text("\n".join(lines) + "\n")
     ledger.hosts_file.chmod(0o644)  # for programs in a node that drop root
-    return Network(ledger, experiment.scenario.protocol["name"], is_placed(experiment.scenario), nodes)
+    flows = [{"from": a, "to": b} for a, b in (flow.ends for flow in experiment.scenario.flows) if a and b]
+    return Network(ledger, experiment.scenario.protocol["name"], is_placed(experiment.scenario), nodes, flows)
 
 
 def _wire(experiment: Experiment, network: Network, progress: Progress) -> Path:

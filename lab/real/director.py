@@ -92,7 +92,7 @@ class Director:
         if change.action != "stop" and process.is_alive():
             os.kill(process.pid, signal.SIGKILL)
         terminate([process])
-        for kind in ("monitor", "feedback"):
+        for kind in ("monitor", "glance", "feedback"):
             network.file(role, kind).unlink(missing_ok=True)
         if change.action == "restart":
             self._restarts[number] += 1

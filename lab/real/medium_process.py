@@ -20,6 +20,7 @@ from meshair.lab.capture.air import AirCapture
 from meshair.lab.collisions import CollisionTally
 from meshair.lab.experiment import Experiment
 from meshair.lab.real.network import MEDIUM, Network
+from meshair.lab.scene import describe_air
 from meshair.lab.storage import create_file
 from meshair.protocols.ip import starts_datagram
 from meshair.protocols.settings import load_settings
@@ -48,7 +49,7 @@ class MediumProcess(ABC):
 
     def _open_sockets(self, watch: Watch) -> None:
         commands = monitor.CommandPort(self._network.file(MEDIUM, "commands"), self._obey)
-        server = monitor.listen(self._network.file(MEDIUM, "monitor"))
+        scene, server = (monitor.listen(self._network.file(MEDIUM, kind)) for kind in ("scene", "monitor"))
 
         def answer() -> None:
             commands.drain()
@@ -60,6 +61,16 @@ class MediumProcess(ABC):
             }
             monitor.answer(server, common | self._status())
 
+        def show() -> None:
+            self._clock.run_until(time.monotonic_ns())
+            nodes = self._status()["nodes"]
+            extra = {
+                "lateness": list(self._lateness.buckets.items()),
+                "transmitted": [each["frames"] for each in nodes],
+            }
+            monitor.answer(scene, describe_air(self._channel, nodes) | extra)
+
+        watch(scene.fileno(), show)
         watch(commands.fileno(), commands.drain)
         watch(server.fileno(), answer)
 

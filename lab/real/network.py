@@ -45,6 +45,7 @@ class Network:
     protocol: str
     is_placed: bool
     nodes: list[NodeRecord]
+    flows: list[dict[str, str]]  # the ends of those that the view suggests
 
     @classmethod
     def find(cls, name: str) -> "Network":
@@ -57,15 +58,12 @@ class Network:
             if os.geteuid():
                 mend += ", or use sudo if root started it"
             raise UnknownNameError(f"no network {name!r} is up: {mend}") from None
-        return cls(ledger, record["protocol"], record["is_placed"], [NodeRecord(**node) for node in record["nodes"]])
+        return cls(ledger, **{**record, "nodes": [NodeRecord(**node) for node in record["nodes"]]})
 
     def save(self) -> None:
         draft = self.ledger.directory / "network.draft"
-        draft.write_text(
-            json.dumps(
-                {"protocol": self.protocol, "is_placed": self.is_placed, "nodes": [asdict(node) for node in self.nodes]}
-            )
-        )
+        record = {"protocol": self.protocol, "is_placed": self.is_placed, "flows": self.flows}
+        draft.write_text(json.dumps({**record, "nodes": [asdict(node) for node in self.nodes]}))
         draft.rename(draft.with_suffix(".json"))
 
     def node(self, name: str) -> NodeRecord:
@@ -113,8 +111,8 @@ class Network:
             return ""
         return f": {lines[-1]}" if lines and " INFO " not in lines[-1] else ""
 
-    def require_answer(self, role: str) -> dict[str, Any]:
-        status = self.ask(role)
+    def require_answer(self, role: str, kind: str = "monitor") -> dict[str, Any]:
+        status = monitor.ask(self.file(role, kind))
         if status is None:
             fate = "does not answer" if role in self.living() else "has died"
             raise NetworkError(f"{self.title(role)} {fate}{self.last_words(role)}")

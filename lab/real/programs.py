@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from meshair.daemon import monitor
-from meshair.daemon.kernel_counters import kernel_drops
+from meshair.daemon.kernel_counters import kernel_counters
 from meshair.lab.addressing import RADIO
 from meshair.lab.commands import fill_in, split_command
 from meshair.lab.experiment import Experiment
@@ -88,7 +88,7 @@ def _router_status() -> dict[str, Any]:
     routes = list(_kernel_routes())
     return {
         "routes": routes,
-        "kernel": kernel_drops(),
+        "kernel": kernel_counters(),
         "next_hops": [(r.destination, r.next_hop or r.destination) for r in routes if r.prefix_length == 32],
         **{key: [] for key in ("neighbours", "source_routes", "events", "lateness")},
         **{key: {} for key in ("counters", "feeding")},

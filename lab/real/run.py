@@ -1,18 +1,23 @@
 """Runs an experiment in real time: build, play the flows, report, remove."""
 
 import os
-from contextlib import ExitStack
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from meshair.emulator.clock import SECOND
 from meshair.lab.experiment import Experiment
 from meshair.lab.progress import Progress, silent
 from meshair.lab.real.build import built_network
-from meshair.lab.real.network import MEDIUM
+from meshair.lab.real.network import MEDIUM, NetworkError
 from meshair.lab.real.snapshot import judge_timing, take_snapshot
 from meshair.lab.real.sockets import SocketTransport
+from meshair.lab.real.stage import RealStage
 from meshair.lab.results import Observation, Result, make_result
+from meshair.lab.timeline import Timeline
 from meshair.lab.traffic import DRAIN_TIME, start_flows
+from meshair.netns.namespace import signals_held
 from meshair.netns.scheduling import cores_awake
 
 STEP = SECOND // 5
@@ -25,6 +30,7 @@ def run_real(
     *,
     logs: Path | None = None,
     pcap: Path | None = None,
+    replayable: bool = False,
 ) -> Result:
     with (
         built_network(experiment, name or f"run{os.getpid()}", progress, keep=False, logs=logs, pcap=pcap) as (
@@ -39,10 +45,15 @@ def run_real(
         medium = network.ledger.processes()[MEDIUM]
         before = take_snapshot(network)
         transport.begin()
+        timeline = Timeline(experiment, RealStage(network), flows)
+        watching = cleanup.enter_context(ExitStack())
+        if replayable:
+            watching.enter_context(_sampling(timeline))
         end = round((experiment.scenario.duration + DRAIN_TIME) * SECOND)
         while (now := transport.now()) < end and medium.is_alive():
             progress("playing the flows", now / end)
             transport.run_until(min(end, now + STEP))
+        watching.close()
         after = take_snapshot(network)
         after.lateness["traffic"] = transport.lateness.buckets
 
@@ -64,4 +75,26 @@ def run_real(
                 "Use fewer nodes, a lower rate, an idle machine, or --sim"
             )
         observation = Observation(after.nodes, after.routing, after.events, after.programs)
-        return make_result(experiment, warmup, flows, before.nodes, observation, timing, warnings)
+        result = make_result(experiment, warmup, flows, before.nodes, observation, timing, warnings)
+        return result | {"timeline": timeline.samples} if replayable else result
+
+
+@contextmanager
+def _sampling(timeline: Timeline) -> Iterator[None]:
+    """In a thread, so that the flows do not wait for the daemons' answers."""
+    over = threading.Event()
+
+    def sample() -> None:
+        with suppress(NetworkError):  # the run reports that itself
+            timeline.sample()
+            while not over.wait(timeline.interval):
+                timeline.sample()
+
+    thread = threading.Thread(target=sample)
+    with signals_held():  # which the thread inherits, so that they all come to this one
+        thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()

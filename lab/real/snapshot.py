@@ -38,7 +38,7 @@ def take_snapshot(network: Network) -> Snapshot:
     for node, counters in zip(network.nodes, snapshot.nodes, strict=True):
         status = network.ask(node.role) or network.last_status(node.role)
         snapshot.events.append(status["events"] if status else [])
-        snapshot.routing.append(Routing(*(dict(status[key] if status else ()) for key in Routing._fields)))
+        snapshot.routing.append(Routing.of(status))
         if status is None:
             snapshot.silent.append(node.role)
             counters.update(ip={}, protocol={})
@@ -47,6 +47,7 @@ def take_snapshot(network: Network) -> Snapshot:
         snapshot.feeding.update(status["feeding"])
         counters["ip"] = dict(status["kernel"])
         counters["host_drops"] += counters["ip"].pop("buffers")
+        del counters["ip"]["delivered"]
         counters["protocol"] = status["counters"]
     return snapshot
 

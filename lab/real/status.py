@@ -5,8 +5,8 @@ from typing import Any
 from meshair.lab.real.network import DIRECTOR, MEDIUM, Network, NetworkError, NodeRecord
 from meshair.lab.real.snapshot import Snapshot, judge_timing, take_snapshot
 from meshair.lab.route_metrics import Routing, follow
-from meshair.protocols.address import Address, format_address, parse_address
-from meshair.protocols.api import Neighbour, Route
+from meshair.lab.scene import name_tables
+from meshair.protocols.address import Address, parse_address
 
 
 def network_status(network: Network) -> dict[str, Any]:
@@ -54,38 +54,12 @@ def trace_route(network: Network, source: NodeRecord, destination: NodeRecord) -
     nodes, target = {parse_address(node.address): node for node in network.nodes}, parse_address(destination.address)
 
     def routing_of(address: Address) -> Routing | None:
-        status = network.ask(nodes[address].role) if address in nodes else None
-        return None if status is None else Routing(*(dict(status[key]) for key in Routing._fields))
+        return Routing.of(network.ask(nodes[address].role) if address in nodes else None)
 
     path = follow(routing_of, parse_address(source.address), target)
     return [nodes[address].name for address in path] if path[-1] == target else None
 
 
 def node_status(network: Network, node: NodeRecord) -> dict[str, Any]:
-    status = network.require_answer(node.role)
-    names = {other.address: other.name for other in network.nodes}
-
-    def name(address: Address) -> str:
-        return names.get(format_address(address), format_address(address))
-
-    neighbours = [
-        {"name": name(neighbour.address), **neighbour._asdict(), "address": format_address(neighbour.address)}
-        for neighbour in sorted(map(Neighbour._make, status["neighbours"]), key=lambda neighbour: neighbour.address)
-    ]
-    routes = []
-    for route in sorted(map(Route._make, status["routes"]), key=lambda route: (route.hops, route.destination)):
-        prefix = f"{format_address(route.destination)}/{route.prefix_length}"
-        routes.append(
-            {
-                "to": name(route.destination) if route.prefix_length == 32 else prefix,
-                "prefix": prefix,
-                "via": route.next_hop and name(route.next_hop),
-                "hops": route.hops or None,
-                "cost": route.cost,
-            }
-        )
-    for destination, path in status["source_routes"]:
-        via = " ".join(map(name, path[1:-1] or path[1:]))
-        prefix = f"{format_address(destination)}/32"
-        routes.append({"to": name(destination), "prefix": prefix, "via": via, "hops": len(path) - 1, "cost": None})
-    return {"name": node.name, "address": node.address, "neighbours": neighbours, "routes": routes}
+    names = {parse_address(other.address): other.name for other in network.nodes}
+    return {"name": node.name, "address": node.address, **name_tables(network.require_answer(node.role), names)}

@@ -2,10 +2,11 @@
 
 import gc
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 from meshair.emulator.air import Air
 from meshair.emulator.changes import NODE_ACTIONS, Change
@@ -17,8 +18,10 @@ from meshair.lab.experiment import Experiment
 from meshair.lab.progress import Progress, silent
 from meshair.lab.results import NodeCounters, Observation, Result, make_result
 from meshair.lab.route_metrics import Routing
+from meshair.lab.scene import describe_air
 from meshair.lab.settling import NextHops, warm_up
 from meshair.lab.sim.host import SimHost, World
+from meshair.lab.timeline import Timeline
 from meshair.lab.traffic import DRAIN_TIME, Receiver, start_flows
 from meshair.protocols.address import Address
 from meshair.protocols.program import Program
@@ -111,7 +114,9 @@ class Simulation:
         self._collisions.record(node, frame.sender, frame.payload)
 
 
-def run_virtual(experiment: Experiment, progress: Progress = silent, *, pcap: Path | None = None) -> Result:
+def run_virtual(
+    experiment: Experiment, progress: Progress = silent, *, pcap: Path | None = None, replayable: bool = False
+) -> Result:
     if experiment.scenario.programs or Program in experiment.protocols:
         raise SettingError("virtual time runs no outside programs: leave out --sim, or the programs")
     with _few_collections(), ExitStack() as cleanup:
@@ -119,7 +124,7 @@ def run_virtual(experiment: Experiment, progress: Progress = silent, *, pcap: Pa
         if pcap:
             simulation.capture = VirtualCapture(experiment, simulation.clock, pcap, cleanup)
             simulation.air.tap(simulation.capture.record)
-        return _run(simulation, experiment, progress)
+        return _run(simulation, experiment, progress, replayable)
 
 
 @contextmanager
@@ -133,13 +138,38 @@ def _few_collections() -> Iterator[None]:
         gc.set_threshold(*before)
 
 
-def _run(simulation: Simulation, experiment: Experiment, progress: Progress) -> Result:
+def _run(simulation: Simulation, experiment: Experiment, progress: Progress, replayable: bool) -> Result:
     warmup = warm_up(experiment, simulation.run_until, simulation.next_hops, progress)
     before = simulation.counters()
     start = simulation.clock.now / SECOND
     simulation.begin()
     flows = start_flows(experiment, simulation)
-    for percent in range(1, 101):
-        simulation.run_until(start + (experiment.scenario.duration + DRAIN_TIME) * percent / 100)
-        progress("playing the flows", percent / 100)
-    return make_result(experiment, warmup, flows, before, simulation.observe())
+    timeline, end = (
+        Timeline(experiment, _Stage(experiment, simulation), flows),
+        experiment.scenario.duration + DRAIN_TIME,
+    )
+    step = timeline.interval if replayable else end / 100
+    for now in (min(end, count * step) for count in range(ceil(end / step) + 1)):
+        simulation.run_until(start + now)
+        if replayable:
+            timeline.sample()
+        progress("playing the flows", now / end)
+    simulation.run_until(start + end)
+    result = make_result(experiment, warmup, flows, before, simulation.observe())
+    return result | {"timeline": timeline.samples} if replayable else result
+
+
+class _Stage:
+    def __init__(self, experiment: Experiment, simulation: Simulation) -> None:
+        self.addresses: Sequence[Address] = experiment.addresses
+        self._simulation = simulation
+
+    def air(self) -> dict[str, Any]:
+        return describe_air(self._simulation.channel, [each.as_dict() for each in self._simulation.air.counters])
+
+    def tables(self, node: int) -> dict[str, Any] | None:
+        host = self._simulation.hosts[node]
+        return host.tables() if host.is_running else None
+
+    def forwarding(self) -> list[list[tuple[Address, Address]]]:
+        return [host.forwarding() for host in self._simulation.hosts]

@@ -50,6 +50,7 @@ class Flow:
         self._inboxes = [self._new_inbox()]
         self._port = FIRST_PORT + number
         self.sent = 0
+        self.ends: tuple[int | None, Address | None] = None, None  # the one source, and where it sends to
         self.pairs: set[tuple[int, int]] = set()  # sources and their destinations
 
     def result(self, events: Events) -> dict[str, Any]:
@@ -99,6 +100,7 @@ class PairFlow(Flow):
         self._source, self._destination = (experiment.topology.index[str(name)] for name in self.spec.ends)
         self.pairs.add((self._source, self._destination))
         source, destination = experiment.addresses[self._source], experiment.addresses[self._destination]
+        self.ends = self._source, destination
         self._reply = partial(self._transport.open(self._destination, self._port, self._on_payload), source)
         return partial(self._transport.open(self._source, self._port, self._on_reply), destination)
 

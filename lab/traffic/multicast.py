@@ -18,6 +18,7 @@ class MulticastFlow(PacedFlow):
         first = next(i for i, flow in enumerate(experiment.scenario.flows) if flow.group == self.spec.group)
         self._group = FIRST_GROUP + first
         self._source = experiment.topology.index[str(self.spec.source)]
+        self.ends = self._source, self._group
         self._inboxes = [self._new_inbox() for _ in self.spec.group]
         for name, inbox in zip(self.spec.group, self._inboxes, strict=True):
             self._transport.join(experiment.topology.index[name], self._group, self._port, inbox.receive)

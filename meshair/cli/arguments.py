@@ -128,6 +128,10 @@ def make_parser() -> ArgumentParser:
     size.add_argument("--quick", action="store_true", help="fewer and smaller runs, in under two minutes")
     size.add_argument("--real", action="store_true", help="one point, with real daemons and in virtual time")
 
+    view = command("view", "watch a network that is up in a browser, or replay a stored run", named, as_json)
+    view.add_argument("result", metavar="DIR|RESULT", type=Path, nargs="?", help="what --out stored")
+    view.add_argument("--port", type=int, default=0, help="on 127.0.0.1 (default: a free one)")
+
     daemon = command("daemon", "run one node on real interfaces, with the addresses that they have", settable)
     daemon.add_argument("--protocol", metavar="P", required=True)
     daemon.add_argument("--interface", metavar="IF", action="append", required=True, help="may be repeated")

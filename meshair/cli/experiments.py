@@ -75,18 +75,21 @@ def _for_protocol(arguments: Namespace, name: str) -> Namespace:
 def _run(experiment: Experiment, arguments: Namespace, prefix: str = "") -> tuple[Result, int]:
     with progress_display(prefix) as progress:
         if arguments.sim:
-            result = run_virtual(experiment, progress, pcap=arguments.pcap)
+            result = run_virtual(experiment, progress, pcap=arguments.pcap, replayable=bool(arguments.out))
         else:
             from meshair.lab.real.run import run_real  # Linux only, while virtual time runs anywhere
 
             logs = arguments.out and arguments.out / "logs"
-            result = run_real(experiment, progress, arguments.name, logs=logs, pcap=arguments.pcap)
+            result = run_real(
+                experiment, progress, arguments.name, logs=logs, pcap=arguments.pcap, replayable=bool(arguments.out)
+            )
     try:
         if arguments.out:
             print(f"stored {store_result(result, arguments.out)}", file=sys.stderr)
     except OSError as error:
         print_notices("meshair", [f"cannot store the result in {arguments.out}: {error.strerror}"])
         return result, 1
+    result.pop("timeline", None)
     return result, 0
 
 
@@ -134,6 +137,7 @@ def _announce(arguments: Namespace, experiment: Experiment, status: dict[str, An
                 f"{meshair} exec{name} {quote(first['name'])} -- ping -c 3 {second['hostname']}",
             ),
             ("see its neighbours and routes", f"{meshair} status{name} {quote(first['name'])}"),
+            ("watch it in a browser", f"{meshair} view{name}"),
             ("remove the network", f"{meshair} down{name}"),
         ]
     )

@@ -26,6 +26,8 @@ MODULES = {
     "sweep": "sweeps",
     "report": "sweeps",
     "reproduce": "reproduce",
+    "view": "view",
+    "testbed": "testbed",
     "daemon": "daemon",
     "doctor": "doctor",
 }

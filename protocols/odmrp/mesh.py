@@ -143,6 +143,8 @@ class Mesh:
 
     def _broadcast(self, packet: Flooded) -> None:
         self._host.counters["control_frames" if packet.kind == JOIN_QUERY else "data_frames"] += 1
+        if packet.kind == DATA:
+            self._host.note_forwarding(packet.source, packet.group)
         self._host.broadcast(packet.encode(self._host.address), urgent=packet.kind == JOIN_QUERY)
 
     def _next_sequence(self) -> int:

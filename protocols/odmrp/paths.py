@@ -147,6 +147,7 @@ class Paths:
                 next_hops[usable[0]] = None
         for next_hop in next_hops:
             self._host.counters["data_frames"] += 1
+            self._host.note_forwarding(packet.path[0], packet.group)
             self._host.unicast(next_hop, packet.encode(), urgent=False)
 
     def _send_lone(self, group: Address) -> None:

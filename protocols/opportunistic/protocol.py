@@ -143,6 +143,7 @@ class OpportunisticProtocol(RoutingProtocol[S]):
                 return
             payload = DATA + frame[0].encode() + frame[1]
             self.host.broadcast(payload, urgent=False)
+            self.host.note_forwarding(frame[0].source, frame[0].destination)
             self._queued_time = self.host.interfaces[0].frame_time(len(payload))
             self._previous = None if on_air is None else (now, on_air)
         self.host.request_radio()

@@ -144,4 +144,6 @@ class Oprah(RoutingProtocol[OprahSettings]):
     def _send(self, packet: Packet) -> None:
         counted = {RREQ: ("routing_packets", "requests_sent"), RREP: ("routing_packets",), DATA: ("data_frames",)}
         self.host.counters.update(counted.get(packet.kind, ("notices",)))
+        if packet.kind == DATA:
+            self.host.note_forwarding(packet.origin, packet.target)
         self.host.broadcast(packet.encode(), urgent=packet.kind != DATA)
