@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 READS_PER_WAKE = 64
 QUEUE_POLL_INTERVAL = 0.0005
 FEEDBACK_PATIENCE = 5.0  # a frame that the host dropped is never reported
+STUCK_TIME = 0.1
 HEARTBEAT = 0.5  # so that a protocol without timers still shows its lateness
 MEMBERSHIP_CACHE_TIME = 0.05
 MAX_COMPLAINTS = 1000
@@ -57,7 +58,7 @@ class LinuxHost(Host):
         self._last_progress = self._busy_until = 0.0
         self._complaints: set[str] = set()
         self._stopped = False
-        self.datagrams_read = 0
+        self.datagrams_read = self._stuck = 0
 
     def start(self, protocol: RoutingProtocol[Any], feedback_path: Path | None, cleanup: ExitStack) -> None:
         """All that this changes is undone when `cleanup` closes."""
@@ -264,7 +265,10 @@ class LinuxHost(Host):
         if self._feedback:
             empty = self.now() - self._last_progress > FEEDBACK_PATIENCE
         else:  # a real driver holds on to a datagram's buffer until the frame is sent
-            empty = not any(any(fcntl.ioctl(udp, termios.TIOCOUTQ, bytes(4))) for udp in self._sockets)
+            held = sum(struct.unpack("i", fcntl.ioctl(udp, termios.TIOCOUTQ, bytes(4)))[0] for udp in self._sockets)
+            if held < self._stuck or self.now() - self._last_progress > STUCK_TIME:
+                self._stuck = held  # a unicast that waits for ARP must not hold up the broadcasts
+            empty = held <= self._stuck
         if empty:
             self._datagram_left(self._unsent)
         self._watch_queue()

@@ -40,6 +40,7 @@ class Experiment:
     choices: list[Choice]  # each node's protocol
     matrices: dict[str, DeliveryTable]  # the ETX matrices that those name
     notes: list[str]
+    given_addresses: list[Address] | None = None  # a testbed's
 
     @cached_property
     def names(self) -> list[str]:
@@ -61,7 +62,7 @@ class Experiment:
 
     @cached_property
     def addresses(self) -> list[Address]:
-        return [address_of(node) for node in range(len(self.names))]
+        return self.given_addresses or [address_of(node) for node in range(len(self.names))]
 
     @cached_property
     def channel(self) -> LiveChannel:

@@ -2,23 +2,36 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from meshair import __version__
 from meshair.emulator.live_channel import LiveChannel
+from meshair.emulator.mac import Losses
 from meshair.lab.experiment import Experiment
 from meshair.lab.route_metrics import Routing, discovery_metrics, route_quality
 from meshair.lab.settling import Warmup
-from meshair.lab.traffic.flow import Events, Flow
+from meshair.lab.traffic.flow import Events
 from meshair.protocols.address import format_address
 from meshair.protocols.settings import dump_settings
 
 RESULT_FORMAT = "meshair-result"
 RESULT_VERSION = 1
 
+# netem has one counter for all that it drops, and a real radio tells even less.
+NOT_MEASURED = {"acks": None, "cable_frames": None, "lost": dict.fromkeys(asdict(Losses())), "collided": None}
+
 Result = dict[str, Any]
 NodeCounters = Sequence[Mapping[str, Any]]
 """For each node, nested counters: the MAC's, `ip`, `protocol` and `host_drops`."""
+
+
+class PlayedFlow(Protocol):
+    @property
+    def pairs(self) -> set[tuple[int, int]]: ...
+
+    def deliveries(self) -> int: ...
+
+    def result(self, events: Events) -> dict[str, Any]: ...
 
 
 class Observation(NamedTuple):
@@ -54,7 +67,7 @@ def describe_topology(experiment: Experiment, channel: LiveChannel) -> dict[str,
 def make_result(
     experiment: Experiment,
     warmup: Warmup,
-    flows: Sequence[Flow],
+    flows: Sequence[PlayedFlow],
     before: NodeCounters,
     after: Observation,
     timing: dict[str, Any] | None = None,

@@ -41,9 +41,9 @@ def blaming(path: Path) -> Iterator[None]:
         raise ScenarioError(str(error) if names_file else f"{path}: {error}") from None
 
 
-def read_document(path: Path) -> tuple[dict[str, Any], bool]:
+def read_document(path: Path, *, needs_topology: bool = True) -> tuple[dict[str, Any], bool]:
     """The scenario's tables, and whether the file was a bare topology."""
-    document, is_bare = _parse_document(path)
+    document, is_bare = _parse_document(path, needs_topology)
     anchor_paths(document, path.parent)
     return document, is_bare
 
@@ -88,15 +88,19 @@ def _parse_result(text: str) -> dict[str, Any]:
     return result
 
 
-def _parse_document(path: Path) -> tuple[dict[str, Any], bool]:
+def _parse_document(path: Path, needs_topology: bool) -> tuple[dict[str, Any], bool]:
     text = read_text(path)
     if text.lstrip().startswith("{") and f'"{RESULT_FORMAT}"' in text:
         return _parse_result(text)["scenario"], False
     if text.lstrip().startswith("{") and '"topology"' in text and isinstance(parse_json(text).get("topology"), dict):
         return parse_json(text), False
     looks_like_toml = re.search(r"^[ \t]*(\[[ \t]*topology|topology[ \t]*[.=])", text, re.MULTILINE | re.IGNORECASE)
-    if path.suffix.lower() != ".toml" and not looks_like_toml:
+    if needs_topology and path.suffix.lower() != ".toml" and not looks_like_toml:
         return {"topology": {"file": path.name}}, True
+    return parse_toml(text), False
+
+
+def parse_toml(text: str) -> dict[str, Any]:
     if len(text) > MAX_SCENARIO_SIZE:
         raise SettingError(f"a scenario may have {MAX_SCENARIO_SIZE >> 20} MiB: move the links to a CSV file")
     try:
@@ -110,7 +114,7 @@ def _parse_document(path: Path) -> tuple[dict[str, Any], bool]:
     for table in ("topology", "protocol"):
         if isinstance(document.get(table), dict):
             document[table] = _lower_keys(document[table], f"{table}.")
-    return document, False
+    return document
 
 
 def _lower_keys(table: dict[str, Any], place: str) -> dict[str, Any]:

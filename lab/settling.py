@@ -1,6 +1,6 @@
 """Decides when the warm-up is over, in the same way for real and virtual time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
 
 from meshair.lab.experiment import Experiment
@@ -37,20 +37,24 @@ def warm_up(
         settled = (
             now >= least
             and (fixed is None or now >= fixed)
-            and (now - last_news >= patience or (known >= connected and _routed_pairs(experiment, tables) >= connected))
+            and (
+                now - last_news >= patience
+                or (known >= connected and routed_pairs(experiment.delivery, tables) >= connected)
+            )
         )
         if now >= limit or (settled and fixed is None):
-            return Warmup(round(now, 3), settled, _routed_pairs(experiment, tables), connected)
+            return Warmup(round(now, 3), settled, routed_pairs(experiment.delivery, tables), connected)
         progress(f"settling, {known:,} of {connected:,} routes", known / max(connected, 1))
         now = wait_until(min(limit, now + step))
 
 
-def _routed_pairs(experiment: Experiment, tables: NextHops) -> int:
+def routed_pairs(neighbours: Mapping[Address, Container[Address]], tables: NextHops) -> int:
+    """Both have the nodes in the same order."""
     routed = 0
-    for destination in experiment.addresses:
-        upstream: dict[Address | None, list[Address]] = {}
-        for address, table in zip(experiment.addresses, tables, strict=True):
-            if address != destination and (hop := table.get(destination)) in experiment.delivery[address]:
+    for destination in neighbours:
+        upstream: dict[Address, list[Address]] = {}
+        for address, table in zip(neighbours, tables, strict=True):
+            if address != destination and (hop := table.get(destination, 0)) in neighbours[address]:
                 upstream.setdefault(hop, []).append(address)
         reached = [destination]
         for address in reached:

@@ -1,5 +1,6 @@
 import itertools
 import os
+from contextlib import ExitStack
 from functools import cache
 
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import settings
 
 from tests.peers import NS3_HEADER, build_peer
 from tests.support import Mesh, meshair, missing, need, toml
+from tests.testbed import Bed
 from tests.uml import host_has_netem
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -70,3 +72,10 @@ def up(scenario_file, network_name):
     yield start
     for mesh in meshes:
         mesh.stop_programs()
+
+
+@pytest.fixture
+def bed(network_name, tmp_path):
+    """Makes a `Bed`."""
+    with ExitStack() as cleanup:
+        yield lambda nodes, links: Bed(cleanup, network_name(), tmp_path, nodes, links)

@@ -39,6 +39,10 @@ def claims(sweeps: Mapping[str, Tables]) -> Iterator[Claim]:
     yield Claim(
         "Set-up time over simple flooding's", "lower", BELOW_ONE, ratio(alternating, simple, "setup_time_ms", "nodes")
     )
+    dense = [where(_rows(sweeps["hussein-dense"]), flooding=name) for name in ("alternating", "simple")]
+    fewer = in_percent(ratio(dense[0], dense[1], "requests_sent"), -1)
+    yield Claim("Six neighbours a node: % fewer RREQs than simple flooding", "15", near(15), fewer)
+    yield Claim("Six neighbours a node: coverage", "0.99", (0.95, 1.05), mean_of(row["coverage"] for row in dense[0]))
     collisions = ratio(where(alternating, nodes=100), simple, "request_collisions", "nodes")
     yield Claim("% fewer collisions, 100 nodes", "55", near(55), in_percent(collisions, -1))
     routes = ratio(where(alternating, nodes=100), where(alternating, nodes=28), "routes_found")

@@ -1,18 +1,15 @@
 """The medium's process under netem."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from meshair.emulator.mac import Losses
 from meshair.emulator.netem_medium import NetemMedium
 from meshair.lab.addressing import mac_of
 from meshair.lab.experiment import Experiment
 from meshair.lab.real.medium_process import MediumProcess
 from meshair.lab.real.network import Network
-
-# netem has one counter for all that it drops, and nothing collides there.
-NOT_MEASURED = {"acks": None, "cable_frames": None, "lost": dict.fromkeys(asdict(Losses())), "collided": None}
+from meshair.lab.results import NOT_MEASURED
 
 
 class NetemProcess(MediumProcess):

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -17,10 +18,11 @@ from meshair.lab.real.stage import RealStage
 from meshair.lab.results import Observation, Result, make_result
 from meshair.lab.timeline import Timeline
 from meshair.lab.traffic import DRAIN_TIME, start_flows
-from meshair.netns.namespace import signals_held
+from meshair.netns.namespace import inside, signals_held
 from meshair.netns.scheduling import cores_awake
 
 STEP = SECOND // 5
+HEAD_START = SECOND // 20
 
 
 def run_real(
@@ -40,11 +42,17 @@ def run_real(
         cores_awake(),
         ExitStack() as cleanup,
     ):
-        transport = SocketTransport(network, cleanup)
+        transport = SocketTransport(
+            [node.address for node in network.nodes],
+            lambda node: inside(network.namespace_of(network.nodes[node])),
+            cleanup,
+        )
         flows = start_flows(experiment, transport)
         medium = network.ledger.processes()[MEDIUM]
         before = take_snapshot(network)
-        transport.begin()
+        # Flows, movement and events all start at one instant, a little ahead, when the medium knows of it.
+        transport.origin = time.monotonic_ns() + HEAD_START
+        network.begin(transport.origin)
         timeline = Timeline(experiment, RealStage(network), flows)
         watching = cleanup.enter_context(ExitStack())
         if replayable:

@@ -3,57 +3,53 @@
 import select
 import socket
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, suppress
 
 from meshair.daemon.interfaces import IP_RECVTTL, enlarge_buffers, receive_with_ttl
 from meshair.daemon.lateness import Lateness
 from meshair.emulator.clock import SECOND, Clock
-from meshair.lab.real.network import Network
 from meshair.lab.traffic import INITIAL_TTL, Receiver
-from meshair.netns.namespace import inside
 from meshair.protocols.address import Address, format_address
 
-HEAD_START = SECOND // 20
 LONGEST_BURST = SECOND // 200  # of overdue sending, before the sockets are read again
 READS_PER_WAKE = 256
 
 
 class SocketTransport:
-    def __init__(self, network: Network, cleanup: ExitStack) -> None:
+    def __init__(
+        self, addresses: Sequence[str], enter: Callable[[int], AbstractContextManager[None] | None], cleanup: ExitStack
+    ) -> None:
+        """`enter` gives the context in which a node's sockets are made, or None if another machine plays that node."""
         self.clock = Clock()
         self.lateness = Lateness()
-        self._origin = 0
+        self.origin = 0  # of scenario time, on the monotonic clock
         self._memberships: list[tuple[socket.socket, bytes]] = []
-        self._network = network
+        self._addresses, self._enter = addresses, enter
         self._cleanup = cleanup
         self._poller = cleanup.enter_context(select.epoll())
         self._receivers: dict[int, tuple[socket.socket, Receiver]] = {}
 
     def now(self) -> int:
-        return time.monotonic_ns() - self._origin
+        return time.monotonic_ns() - self.origin
 
     def host_time(self, time: int) -> float:
-        return (self._origin + time) / SECOND
-
-    def begin(self) -> None:
-        """Flows, movement and events all start at one instant, a little ahead, when the medium knows of it."""
-        self._origin = time.monotonic_ns() + HEAD_START
-        self._network.begin(self._origin)
+        return (self.origin + time) / SECOND
 
     def open(self, node: int, port: int, receiver: Receiver) -> Callable[[Address, bytes], None]:
-        udp = self._listen(node, self._network.nodes[node].address, port, receiver)
+        udp = self._listen(node, self._addresses[node], port, receiver)
 
         def send(address: Address, payload: bytes) -> None:
             with suppress(OSError):  # no route, or a full buffer: the node's kernel counts both
-                udp.sendto(payload, (format_address(address), port))
+                if udp:
+                    udp.sendto(payload, (format_address(address), port))
 
         return send
 
     def join(self, node: int, group: Address, port: int, receiver: Receiver) -> None:
-        udp = self._listen(node, format_address(group), port, receiver)
-        self._memberships.append((udp, group.to_bytes(4) + bytes(4)))
-        self._rejoin()
+        if udp := self._listen(node, format_address(group), port, receiver):
+            self._memberships.append((udp, group.to_bytes(4) + bytes(4)))
+            self._rejoin()
 
     def _rejoin(self) -> None:
         """A membership belongs to a TUN device, and a restarted daemon has a new one."""
@@ -61,8 +57,10 @@ class SocketTransport:
             with suppress(OSError):  # it is a member already, or the node is down
                 udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
 
-    def _listen(self, node: int, address: str, port: int, receiver: Receiver) -> socket.socket:
-        with inside(self._network.namespace_of(self._network.nodes[node])):
+    def _listen(self, node: int, address: str, port: int, receiver: Receiver) -> socket.socket | None:
+        if (context := self._enter(node)) is None:
+            return None
+        with context:
             udp = self._cleanup.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK))
         for option, value in ((socket.IP_TTL, INITIAL_TTL), (socket.IP_MULTICAST_TTL, INITIAL_TTL), (IP_RECVTTL, 1)):
             udp.setsockopt(socket.IPPROTO_IP, option, value)

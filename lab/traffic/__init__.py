@@ -8,7 +8,7 @@ from meshair.lab.traffic.multicast import MulticastFlow
 from meshair.lab.traffic.paced import PacedFlow
 from meshair.lab.traffic.sessions import PairsFlow, SessionsFlow
 
-__all__ = ["DRAIN_TIME", "INITIAL_TTL", "Flow", "Receiver", "Transport", "start_flows"]
+__all__ = ["DRAIN_TIME", "INITIAL_TTL", "Flow", "Receiver", "Transport", "make_flow", "start_flows"]
 
 KINDS: dict[str, type[Flow]] = {
     "cbr": PacedFlow,
@@ -20,5 +20,9 @@ KINDS: dict[str, type[Flow]] = {
 
 
 def start_flows(experiment: Experiment, transport: Transport) -> list[Flow]:
-    kinds = [MulticastFlow if spec.group else KINDS[spec.kind] for spec in experiment.scenario.flows]
-    return [kind(experiment, number, transport) for number, kind in enumerate(kinds)]
+    return [make_flow(experiment, number, transport) for number in range(len(experiment.scenario.flows))]
+
+
+def make_flow(experiment: Experiment, number: int, transport: Transport) -> Flow:
+    spec = experiment.scenario.flows[number]
+    return (MulticastFlow if spec.group else KINDS[spec.kind])(experiment, number, transport)

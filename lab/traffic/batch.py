@@ -5,6 +5,7 @@ with the packets that it lacks, and the source sends those as the next round. An
 """
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
@@ -25,10 +26,16 @@ LEAST_TIMEOUT = SECOND // 100
 
 @dataclass
 class Transfer:
+    """A batch at the source. On a testbed, that and the destination are different processes."""
+
     started: int
+    acknowledged: int | None = None
+
+
+@dataclass
+class Reception:
     first_arrival: int | None = None
     last_arrival: int | None = None  # once all are there
-    acknowledged: int | None = None
     arrived: int = 0
 
 
@@ -39,6 +46,7 @@ class BatchFlow(PairFlow):
         self._destination_address = format_address(experiment.addresses[self._destination])
         self._is_silent = self.spec.acknowledged_by == "protocol"  # no poll and no answer
         self._transfers: list[Transfer] = []
+        self._arrivals: dict[int, Reception] = defaultdict(Reception)
         self._round = self._rounds = self._retransmissions = 0
         self._round_started = self._round_size = 0
         frame_time = SECOND / frame_rate_ceiling(experiment.channel, self._source, self.spec.size)
@@ -56,7 +64,7 @@ class BatchFlow(PairFlow):
             self._take_protocols_ack(events[self._source])
         round_trips = self._round_trips()
         delays = []
-        for transfer in self._transfers:
+        for transfer in self._arrivals.values():
             if transfer.first_arrival is not None and transfer.last_arrival is not None:
                 first, last = map(self._transport.host_time, (transfer.first_arrival, transfer.last_arrival))
                 known = bisect_right(held, first + 1e-9, key=lambda event: event["time"])
@@ -76,7 +84,7 @@ class BatchFlow(PairFlow):
         ours = ("batch_acknowledged", self._destination_address)
         times = [event["time"] for event in events if (event["event"], event.get("destination")) == ours]
         for transfer in self._transfers:
-            if times and transfer.last_arrival is not None:
+            if times and self._arrivals[0].last_arrival is not None:
                 transfer.acknowledged = round((times[-1] - self._transport.host_time(0)) * SECOND)
 
     def _round_trips(self) -> list[float]:
@@ -145,7 +153,7 @@ class BatchFlow(PairFlow):
 
     def _on_packet(self, sequence: int, mark: int, is_new: bool) -> None:
         batch, now = sequence // self.spec.batch, self._transport.now()
-        transfer = self._transfers[batch]
+        transfer = self._arrivals[batch]
         transfer.arrived += is_new
         if transfer.first_arrival is None:
             transfer.first_arrival = now

@@ -133,10 +133,42 @@ def make_parser() -> ArgumentParser:
     view.add_argument("--port", type=int, default=0, help="on 127.0.0.1 (default: a free one)")
 
     daemon = command("daemon", "run one node on real interfaces, with the addresses that they have", settable)
-    daemon.add_argument("--protocol", metavar="P", required=True)
-    daemon.add_argument("--interface", metavar="IF", action="append", required=True, help="may be repeated")
-    daemon.add_argument("--rate", metavar="MBPS", type=float, default=1.0, help="of its broadcasts (default: 1)")
+    daemon.add_argument("--config", metavar="FILE", type=Path, help="its settings, which the options override")
+    daemon.add_argument("--protocol", metavar="P")
+    daemon.add_argument("--interface", metavar="IF", action="append", help="may be repeated")
+    daemon.add_argument("--rate", metavar="MBPS", type=float, help="of its broadcasts (default: 1)")
 
+    _add_testbed(command("testbed", "control real nodes over MQTT"), as_json, settable)
     command("dissector", "print the path of the Wireshark dissector")
     command("doctor", "check what this machine can do", as_json)
     return parser
+
+
+def _add_testbed(testbed: ArgumentParser, as_json: ArgumentParser, settable: ArgumentParser) -> None:
+    broker = _Parser(add_help=False, parents=[as_json])
+    broker.add_argument("--broker", metavar="HOST[:PORT]", required=True)
+    broker.add_argument("--port", type=int, help="default: 1883, or 8883 with TLS")
+    broker.add_argument("--prefix", metavar="TOPIC", help="default: meshair")
+    broker.add_argument("--username")
+    broker.add_argument("--tls", action="store_true", help="implied by --ca-file and --cert-file")
+    for name in ("password", "ca", "cert", "key"):
+        broker.add_argument(f"--{name}-file", metavar="FILE")
+    broker.add_argument("--patience", metavar="SECONDS", type=float, default=60, help="with a silent node or broker")
+    actions = testbed.add_subparsers(dest="action", metavar="ACTION", required=True)
+
+    def action(name: str, summary: str, *parents: ArgumentParser) -> ArgumentParser:
+        return actions.add_parser(name, help=summary, description=summary, parents=[broker, *parents])
+
+    action("nodes", "list the nodes, dead ones too")
+    telemetry = action("telemetry", "print a line of JSON for each node and second")
+    telemetry.add_argument("--count", type=int, help="stop after so many lines")
+    action("switch", "make all nodes run a protocol", settable).add_argument("protocol", metavar="PROTOCOL")
+    run = action("run", "play a scenario's flows, and collect the result", settable)
+    run.add_argument("file", metavar="FILE", type=Path)
+    run.add_argument("--protocol", metavar="P")
+    run.add_argument("--seed", type=int)
+    run.add_argument("--out", metavar="DIR", type=Path, help="store the result there")
+    survey = action("survey", "measure every link, into a file that the emulator reads")
+    survey.add_argument("--out", metavar="FILE", type=Path, default=Path("links.csv"), help="default: links.csv")
+    survey.add_argument("--count", type=int, default=200, help="probes from each node (default: 200)")
+    survey.add_argument("--size", type=int, default=1400, help="their bytes (default: 1400)")

@@ -1,41 +1,85 @@
 """`meshair daemon`: one node by itself."""
 
+import asyncio
+import os
 from argparse import Namespace
-from dataclasses import replace
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from meshair.cli.arguments import UsageError
-from meshair.daemon.interfaces import read_interface
-from meshair.daemon.main import DaemonConfig, run_daemon
+from meshair.daemon.capabilities import keep_only_needed
+from meshair.daemon.config import NodeSettings
+from meshair.daemon.main import run_until_signal
+from meshair.daemon.router import Router, Routing
+from meshair.emulator.topology.text import read_text
 from meshair.lab.etx_matrix import read_etx_matrix
-from meshair.lab.overrides import override, parse_assignments
+from meshair.lab.overrides import parse_assignments
+from meshair.lab.scenario_file import anchor_paths, apply_overrides, blaming, parse_toml
 from meshair.netns.namespace import CAP_NET_ADMIN, has_capabilities
 from meshair.protocols.program import Program
 from meshair.protocols.registry import find_protocol
-from meshair.protocols.settings import load_settings
+from meshair.protocols.settings import SettingError, load_settings
 
 
 def daemon_command(arguments: Namespace) -> int:
-    protocol = find_protocol(arguments.protocol)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # numpy's threads would keep the capabilities that we give up
+    with blaming(arguments.config) if arguments.config else nullcontext():
+        node = load_settings(NodeSettings, _read(arguments))
+        router = Router(node, _routing(dict(node.protocol)))
+        duties = [router.keep_up]
+        if node.mqtt:
+            from meshair.daemon.broker import Broker
+            from meshair.lab.testbed.agent import SWITCHABLE, Agent
+
+            duties.append(Agent(router, Broker(node.mqtt)).serve)
+            for name in SWITCHABLE:  # loaded while all files can still be read
+                find_protocol(name)
+    if not has_capabilities(CAP_NET_ADMIN):
+        raise UsageError("a daemon sets routes, which needs root or CAP_NET_ADMIN: run this with sudo")
+    keep_only_needed()
+
+    async def work() -> None:
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for duty in duties:
+                    tasks.create_task(duty())
+        except ExceptionGroup as failures:
+            raise failures.exceptions[0] from None
+
+    run_until_signal(work)
+    return 0
+
+
+def _read(arguments: Namespace) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    if arguments.config:
+        document = parse_toml(read_text(arguments.config))
+        anchor_paths(document, arguments.config.parent)
+        for key, value in document["mqtt"].items() if isinstance(document.get("mqtt"), dict) else ():
+            if key.lower().endswith("_file") and isinstance(value, str):
+                document["mqtt"][key] = str(arguments.config.parent / os.path.expandvars(value))
+    options = {"protocol.name": arguments.protocol, "interfaces": arguments.interface, "rate": arguments.rate}
+    apply_overrides(
+        document, parse_assignments(arguments.set) | {key: value for key, value in options.items() if value is not None}
+    )
+    return document
+
+
+def _routing(table: dict[str, Any]) -> Routing:
+    if "name" not in table:
+        raise SettingError("protocol.name is missing: add it, or give --protocol")
+    protocol = find_protocol(name := str(table.pop("name")))
     if protocol is Program:
-        raise UsageError("a program needs no meshair on a real interface: start it by itself")
-    document: dict[str, Any] = {"protocol": {}}
-    for key, value in parse_assignments(arguments.set).items():
-        if not key.startswith("protocol."):
-            raise UsageError(f"--set {key}: a daemon has only protocol keys: write protocol.{key.rpartition('.')[2]}")
-        override(document, key, value)
-    settings = load_settings(protocol.Settings, document["protocol"], "protocol")
-    if not 0 < arguments.rate <= 100_000:
-        raise UsageError(f"--rate is {arguments.rate:g}: give the Mb/s at which the radio broadcasts")
-    interfaces = [replace(read_interface(name), bit_rate=arguments.rate) for name in dict.fromkeys(arguments.interface)]
+        raise SettingError("a program needs no meshair on a real interface: start it by itself")
+    settings = load_settings(protocol.Settings, table, "protocol")
     source = protocol.link_source(settings)
     if source == "truth":
-        raise UsageError(
-            f"{arguments.protocol} would need the true links, which only an emulated network has: use `up`"
-        )
-    link_table = None if source is None else read_etx_matrix(Path(source), interfaces[0].network)
-    if not has_capabilities(CAP_NET_ADMIN):
-        raise UsageError("a daemon sets routes, which needs root: run this with sudo")
-    run_daemon(DaemonConfig(protocol, settings, tuple(interfaces), link_table=link_table))
-    return 0
+        raise SettingError(f"{name} would need the true links, which only an emulated network has: use `up`")
+    hosts = None if source is None else read_etx_matrix(Path(source), 0)
+    return Routing(
+        name,
+        protocol,
+        settings,
+        lambda network: hosts and {network + a: {network + b: p for b, p in row.items()} for a, row in hosts.items()},
+    )

@@ -10,6 +10,7 @@ from functools import partial
 from meshair import __version__
 from meshair.cli.terminal import print_json, print_table
 from meshair.daemon.interfaces import DaemonError
+from meshair.daemon.radios import Radio, find_radios
 from meshair.daemon.tun import create_tun
 from meshair.netns.ledger import Ledger
 from meshair.netns.namespace import NamespaceError, inside
@@ -26,6 +27,7 @@ class MissingError(Exception):
 def doctor_command(arguments: Namespace) -> int:
     checks: list[tuple[str, bool, Callable[[], str]]] = [
         ("meshair", True, lambda: f"{__version__}, Python {platform.python_version()}, {os.cpu_count()} cores"),
+        *((f"radio {radio.name}", False, partial(_radio, radio)) for radio in find_radios()),
         ("privileges", True, _privileges),
         ("namespaces and veth", True, partial(_in_trial_node, lambda: "a trial node was built and removed")),
         ("TUN", False, partial(_in_trial_node, _tun)),
@@ -51,6 +53,12 @@ def doctor_command(arguments: Namespace) -> int:
             "\nReal networks and virtual time both work here." if ready else "\nOnly virtual time (--sim) works so far."
         )
     return 0 if ready else 1
+
+
+def _radio(radio: Radio) -> str:
+    if radio.obstacles or not radio.cell:
+        raise MissingError("; ".join([radio.cell or "in no ad hoc cell: see scripts/adhoc", *radio.obstacles]))
+    return radio.cell
 
 
 def _privileges() -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from meshair.cli.terminal import print_table
+from meshair.cli.terminal import print_table, printable
 from meshair.lab.sweep.tables import run_metrics
 
 OUTPUT_LINES = 5
@@ -35,8 +35,9 @@ BATCH_COLUMNS = {
 
 def print_result(result: dict[str, Any]) -> None:
     scenario, air, warmup = result["scenario"], result["air"], result["warmup"]
+    radio = "a testbed" if "testbed" in result else describe_radio(scenario)
     print(
-        f"{len(result['nodes'])} nodes, {describe_protocols(scenario['protocol'])}, {describe_radio(scenario)}, "
+        f"{len(result['nodes'])} nodes, {describe_protocols(scenario['protocol'])}, {radio}, "
         f"seed {result['seed']}; {warmup['seconds']:.1f} + {scenario['duration']:g} s of {result['time']} time\n"
     )
     if result["protocol"]:
@@ -64,7 +65,7 @@ def print_result(result: dict[str, Any]) -> None:
         state = program["state"] if program["status"] is None else f"ended with status {program['status']}"
         print(f"\nProgram {program['program']} in {program['node']}: {state}")
         for line in program["output"].splitlines()[-OUTPUT_LINES:]:
-            print("  " + "".join(letter for letter in line if letter.isprintable()))
+            print(f"  {printable(line)}")
     if result["not_measured"]:
         print(f"\nAir: {air['frames']:,} frames, without link ACKs and retries.")
         print("Not measured: collisions, and losses by cause.")

@@ -41,6 +41,11 @@ def print_hints(hints: Iterable[tuple[str, str]]) -> None:
         print(f"  # {purpose}\n  {command}")
 
 
+def printable(text: str) -> str:
+    """What came from a program or a network must not drive the terminal."""
+    return "".join(letter for letter in text if letter.isprintable() or letter == "\u200d")
+
+
 def own_command() -> str:
     """How this user can call meshair again."""
     if wrapper := os.environ.get("MESHAIR_COMMAND"):
@@ -80,4 +85,4 @@ def _cell(value: Any) -> str:
         return "-"
     if isinstance(value, float):
         return f"{value:,.2f}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    return f"{value:,}" if isinstance(value, int) else printable(str(value))

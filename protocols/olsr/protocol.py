@@ -19,6 +19,7 @@ from meshair.protocols.olsr.wire import Message
 
 T = TypeVar("T")
 FLOOD_TTL = 255
+OWN_WINDOW = 1024  # messages
 
 
 class Olsr(RoutingProtocol[OlsrSettings]):
@@ -39,6 +40,7 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         self._ansn = host.random.getrandbits(16)
         self._advertised: list[Address] = []
         self._advertise_until = -inf
+        self._sure_from = host.now() + 3 * settings.tc_interval
         self._hello_alarm = Alarm(host, self._send_hellos)
         self._tc_alarm = Alarm(host, self._send_floods)
         self._expiry_alarm = Alarm(host, self._expire)
@@ -74,7 +76,10 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         packet_sequence, messages = wire.decode_packet(payload)
         link = self.neighbourhood.links.get((interface, sender))
         for message in messages:
-            if not message.ttl or message.originator in self._own:
+            if message.originator in self._own:
+                self._check_own(now, message)
+                continue
+            if not message.ttl:
                 continue
             if message.type == self._hello_type:
                 self._on_hello(now, message, sender, interface)
@@ -95,6 +100,11 @@ class Olsr(RoutingProtocol[OlsrSettings]):
             if link.address == neighbour:
                 link.on_link_layer_failure(self.host.now())
         self._expire()
+
+    def _check_own(self, now: float, message: Message) -> None:
+        """A message in our name that we have not lately sent is another's, unless it is from our life before."""
+        if (self._sequence - message.sequence) & 0xFFFF > OWN_WINDOW and now > self._sure_from:
+            self.host.counters["duplicate_address"] += 1
 
     def _on_hello(self, now: float, message: Message, sender: Address, interface: int) -> None:
         hello = wire.decode_hello(message.body, self._lq)

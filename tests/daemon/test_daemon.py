@@ -76,9 +76,9 @@ def test_mid_and_hna_reach_a_node_behind_a_second_interface(up, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--protocol", "olsr", "--interface", "wlan9"], "no interface 'wlan9': choose from lo, wlan0"),
+        (["--protocol", "olsr"], "or give --interface"),
         (["--protocol", "static", "--interface", "wlan0"], "the true links"),
-        (["--protocol", "olsr", "--interface", "wlan0", "--set", "radio.rate=1"], "only protocol keys"),
+        (["--protocol", "olsr", "--interface", "wlan0", "--set", "radio.rate=1"], "unknown key radio"),
     ],
 )
 def test_a_daemon_refuses_bad_input(up, options, message):

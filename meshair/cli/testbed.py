@@ -1,0 +1,112 @@
+"""`meshair testbed`."""
+
+import asyncio
+import json
+import logging
+import sys
+from argparse import Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from meshair.cli.arguments import UsageError
+from meshair.cli.summary import print_result
+from meshair.cli.terminal import print_json, print_notices, print_table, printable, progress_display
+from meshair.daemon.config import BrokerSettings
+from meshair.lab.overrides import parse_assignments
+from meshair.lab.scenario_file import apply_overrides, blaming, read_document
+from meshair.lab.storage import prepare_directory, store_result, write_whole
+from meshair.lab.testbed.controller import Controller, controlling
+from meshair.lab.testbed.run import run_on_testbed
+from meshair.lab.testbed.survey import survey
+from meshair.protocols.settings import load_settings
+
+
+def testbed_command(arguments: Namespace) -> int:
+    host, colon, port = arguments.broker.rpartition(":")
+    if colon and not (port.isdecimal() and ":" not in host):
+        raise UsageError(f"--broker {arguments.broker}: write HOST or HOST:PORT")
+    given = {key.name: getattr(arguments, key.name, None) for key in fields(BrokerSettings)}
+    given |= {"host": host, "port": int(port)} if colon else {"host": arguments.broker}
+    settings = load_settings(BrokerSettings, {key: value for key, value in given.items() if value is not None}, "mqtt")
+    logging.disable(logging.WARNING)  # what matters of a lost connection ends up in an error
+
+    async def main() -> None:
+        async with controlling(settings, arguments.patience) as controller:
+            await ACTIONS[arguments.action](controller, arguments)
+
+    asyncio.run(main())
+    return 0
+
+
+async def _nodes(controller: Controller, arguments: Namespace) -> None:
+    nodes = [{**state, "name": name} for name, state in sorted(controller.states.items())]
+    if arguments.json:
+        print_json({"nodes": nodes})
+        return
+    rows = (
+        [
+            node["name"],
+            "online" if node.get("online") else "dead",
+            node.get("address"),
+            node.get("protocol", {}).get("name"),
+        ]
+        for node in nodes
+    )
+    print_table(["node", "state", "address", "protocol"], rows)
+    print_notices(
+        "warning", (printable(f"{node['name']}: {text}") for node in nodes for text in node.get("warnings", ()))
+    )
+
+
+async def _telemetry(controller: Controller, arguments: Namespace) -> None:
+    lines: asyncio.Queue[str] = asyncio.Queue()
+    controller.on_telemetry = lambda name, telemetry: lines.put_nowait(json.dumps({"node": name, **telemetry}))
+    count = 0
+    while count != arguments.count:
+        print(await lines.get(), flush=True)
+        count += 1
+
+
+async def _switch(controller: Controller, arguments: Namespace) -> None:
+    table = {key.removeprefix("protocol."): value for key, value in parse_assignments(arguments.set).items()}
+    await controller.switch({**table, "name": arguments.protocol})
+    await _nodes(controller, arguments)
+
+
+async def _run(controller: Controller, arguments: Namespace) -> None:
+    options = {"protocol.name": arguments.protocol, "seed": arguments.seed}
+    if arguments.out:
+        prepare_directory(arguments.out)
+    with blaming(arguments.file), progress_display() as progress:
+        document, _ = read_document(arguments.file, needs_topology=False)
+        overrides = parse_assignments(arguments.set) | {
+            key: value for key, value in options.items() if value is not None
+        }
+        print_notices("note", apply_overrides(document, overrides))
+        print_notices(
+            "note",
+            [f"a testbed ignores [{key}]" for key in ("event", "program", "mobility", "fading") if document.get(key)],
+        )
+        result = await run_on_testbed(controller, document, progress)
+    try:
+        if arguments.out:
+            print(f"stored {store_result(result, arguments.out)}", file=sys.stderr)
+    finally:
+        del result["timeline"]
+        (print_json if arguments.json else print_result)(result)
+        print_notices("warning", map(printable, result["warnings"]))
+
+
+async def _survey(controller: Controller, arguments: Namespace) -> None:
+    prepare_directory(Path(arguments.out).parent)
+    with progress_display() as progress:
+        table, warnings = await survey(controller, arguments.count, arguments.size, progress)
+    write_whole(arguments.out, table.encode(), keep_earlier=True)
+    print_notices("warning", map(printable, warnings))
+    if arguments.json:
+        print_json({"file": str(arguments.out), "warnings": warnings})
+    else:
+        print(f"Wrote {arguments.out}. `meshair run {arguments.out}` plays your testbed on this machine.")
+
+
+ACTIONS = {"nodes": _nodes, "telemetry": _telemetry, "switch": _switch, "run": _run, "survey": _survey}
