@@ -65,6 +65,7 @@ def running(config: DaemonConfig) -> Iterator[LinuxHost]:
     loop = asyncio.get_running_loop()
     host = LinuxHost(list(config.interfaces), Random(config.seed), config.link_table)
     host.network_is_new, host.paced = config.network_is_new, config.paced
+    host.reports_failures = config.feedback_path is not None and not config.paced
     host.counters.update(config.counters)
 
     def on_fault(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

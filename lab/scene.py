@@ -27,7 +27,7 @@ class Stage(Protocol):
 
 def describe_air(channel: LiveChannel, counters: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     places = (channel.position(node) for node in range(channel.size))
-    links = [[link.sender, link.receiver, round(link.delivery, 2)] for link in channel.links()]
+    links = [[link.sender, link.receiver, max(0.01, round(link.delivery, 2))] for link in channel.links()]
     lost: Counter[str] = Counter()
     for node in counters:
         lost.update({cause: count for cause, count in node["lost"].items() if count is not None})

@@ -166,6 +166,9 @@ class Host(ABC):
     network_is_new = False
     """All nodes have just started, so none remembers an earlier life of this one."""
 
+    reports_failures = True
+    """Whether `on_unicast_failed` is ever called. Under netem and on hardware it is not."""
+
     def __init__(self, interfaces: Iterable[Interface], random: Random, link_table: DeliveryTable | None) -> None:
         self.interfaces = tuple(interfaces)
         self.address = self.interfaces[0].address

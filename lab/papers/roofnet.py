@@ -20,29 +20,30 @@ ASSUMPTIONS = (
     "as static is, unless they are probing.",
     "Ratios are of the median throughputs, with bootstrapped intervals over the pairs.",
 )
-PAIRS = {"full": 60, "quick": 8, "real": 1}
 
 
-def with_pairs(spec: SweepSpec, table: Path, size: str) -> SweepSpec:
+def with_pairs(spec: SweepSpec, table: Path) -> SweepSpec:
     experiment = load_experiment(table, {"radio.rate": 5.5})
     graph, names = LinkGraph(experiment.delivery), dict(zip(experiment.addresses, experiment.names, strict=True))
     distant = sorted((a, b) for a in names for b, path in graph.paths_from(a).items() if path.hops >= 3)
     if not distant:
         raise ScenarioError(f"{table}: no two nodes are three hops apart: name a larger network")
-    drawn = Random(1).sample(distant, min(len(distant), PAIRS["full"]))[: PAIRS[size]]
+    drawn = Random(1).sample(distant, min(len(distant), *spec.vary["pair"]))
     pairs = {f"{names[a]} to {names[b]}": {"flow.0.from": names[a], "flow.0.to": names[b]} for a, b in drawn}
-    return replace(spec, vary={"pair": pairs, **spec.vary}, set={**spec.set, "topology.file": str(table)})
+    return replace(spec, vary={**spec.vary, "pair": pairs}, set={**spec.set, "topology.file": str(table)})
 
 
 def claims(sweeps: Mapping[str, Tables]) -> Iterator[Claim]:
-    runs = [{**row, "seed": (row["pair"], row["seed"])} for row in sweeps["roofnet"].runs]
-    for ours, base in (
-        *((f"{name}{form}", "static") for name in ("MORE", "ExOR") for form in (", published", "", ", probing")),
-        ("MORE, published", "ExOR, published"),
-        ("MORE", "static, no ACK lost"),
-        ("ExOR", "static, no ACK lost"),
-        ("MORE", "OLSR"),
+    for sweep, ours, base in (
+        ("roofnet-published", "MORE, published", "static"),
+        ("roofnet-published", "ExOR, published", "static"),
+        ("roofnet-published", "MORE, published", "ExOR, published"),
+        *(("roofnet", f"{name}{form}", "static") for name in ("MORE", "ExOR") for form in ("", ", probing")),
+        ("roofnet", "MORE", "OLSR"),
+        ("roofnet", "MORE", "static, no ACK lost"),
+        ("roofnet", "ExOR", "static, no ACK lost"),
     ):
+        runs = [{**row, "seed": (row["pair"], row["seed"])} for row in sweeps[sweep].runs]
         pairs = paired(where(runs, protocol=ours), where(runs, protocol=base), "throughput_pps")
         yield Claim(f"{ours} over {base}", "higher", ABOVE_ONE, ratio_of_medians(pairs))
 

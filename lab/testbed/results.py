@@ -35,7 +35,9 @@ class JoinedFlow:
 
     def result(self, events: Events) -> dict[str, Any]:
         parts = list(self.parts.values())
-        joined: dict[str, Any] = dict(self.parts.get(parts[0]["from"], parts[0]))  # the source knows what was sent
+        joined: dict[str, Any] = dict(
+            self.parts[parts[0]["from"]] if parts[0]["from"] in self.parts else parts[0]
+        )  # the source knows what was sent
         joined |= {key: round(sum(part[key] for part in parts), 6) for key in ADDED}
         for key in joined.keys() & {"mean_hops", "mean_delay_ms", "transmission_delay_ms"}:
             known = [(part[key], part["deliveries"]) for part in parts if part[key] is not None]
@@ -53,7 +55,8 @@ def assemble(
     experiment = _as_it_was(job, states, findings)
     before, after = (_snapshot(job, findings, moment) for moment in ("before", "after"))
     after.lateness["traffic"] = sum((Counter(dict(each["lateness"])) for each in findings.values()), Counter())
-    timing = judge_timing(before, after) | {"radio_starved": None}
+    timing = judge_timing(before, after)
+    timing["radio_starved"] = None
     warnings = [*warnings, *(f"node {name!r}: {warning}" for name in job.nodes for warning in states[name]["warnings"])]
     warnings += [f"a node could not keep up: {problem}" for problem in timing["problems"]]
     parts = (
@@ -146,6 +149,8 @@ def _timeline(experiment: Experiment, findings: Findings, result: Result, number
         timeline.append({**moment.air(), "flows": flows})
     if timeline:
         names = {address: name for name, address in addresses.items()}
-        timeline[0]["links"] = [[link.sender, link.receiver, round(link.delivery, 2)] for link in experiment.links]
+        timeline[0]["links"] = [
+            [link.sender, link.receiver, max(0.01, round(link.delivery, 2))] for link in experiment.links
+        ]
         timeline[0]["tables"] = {str(index[name]): name_tables(each["after"], names) for name, each in findings.items()}
     return timeline

@@ -55,7 +55,7 @@ def _specs(paper: ModuleType, size: str, arguments: Namespace) -> dict[Path, Swe
     for file in sorted(Path(paper.__file__ or "").parent.glob(f"{arguments.paper}*.toml")):
         if spec := read_spec(file) if size == "full" else read_spec(file).variant(size):
             spec = spec if arguments.seeds is None else replace(spec, seeds=arguments.seeds)
-            specs[file] = paper.with_pairs(spec, arguments.table, size) if arguments.table else spec
+            specs[file] = paper.with_pairs(spec, arguments.table) if arguments.table else spec
     return specs
 
 

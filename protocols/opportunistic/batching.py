@@ -164,7 +164,8 @@ class BatchProtocol(OpportunisticProtocol[S]):
         """Data of a finished batch mostly has crossed the ACK. If it goes on, or is the source's, that is in doubt."""
         now = self.host.now()
         frames = ACK_HOLD_OFF if roles.sender == 0 else ACK_HOLD_OFF * len(roles.nodes)
-        concerned = roles.sender == 0 or flow.destination == self.host.address
+        # Where an ACK can be lost unnoticed, the relays that have it may be all that stands between the two ends.
+        concerned = roles.sender == 0 or flow.destination == self.host.address or not self.host.reports_failures
         if concerned and now - state.acknowledged_at > frames * self.host.interfaces[0].frame_time(header.symbol_size):
             state.acknowledged_at = now
             self.send_message(flow.source, encode_message(ACK, flow, header.number))

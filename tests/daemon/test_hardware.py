@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -70,14 +71,14 @@ def test_a_stepped_wall_clock_changes_nothing(bed, tmp_path):
 
 @root
 @pytest.mark.parametrize(
-    ("twin", "message"), [("b", "duplicate address: "), ("e", "a distant node also has 10.44.0.1")]
+    ("twin", "message"), [("c", "duplicate address: "), ("f", "a distant node also has 10.44.0.2")]
 )
 def test_a_duplicate_address_is_reported(bed, twin, message):
-    testbed = bed("abcdef", both_ways("ab", "bc", "cd", "de", "ef"))
-    testbed.run(twin, "ip address flush dev wlan0; ip address add 10.44.0.1/16 dev wlan0")
+    testbed = bed("abcdefg", both_ways(*pairwise("abcdefg")))
+    testbed.run(twin, "ip address flush dev wlan0; ip address add 10.44.0.2/16 dev wlan0")
     for node in testbed.nodes:
         testbed.start_daemon(node)
-    wait_for(lambda: message in testbed.log("a"))
+    wait_for(lambda: message in testbed.log(twin))
 
 
 def test_olsr_does_not_take_its_own_earlier_life_for_a_duplicate():

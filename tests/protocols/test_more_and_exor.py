@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meshair.emulator.changes import Change
+from meshair.lab.sim.host import SimHost
 from meshair.lab.sim.run import Simulation
 from meshair.protocols import Arrival
-from meshair.protocols.opportunistic import Roles
+from meshair.protocols.opportunistic import OpportunisticProtocol, Roles
 from meshair.protocols.opportunistic.protocol import DATA
 from tests.support import chain, experiment, flow, link, simulate
 
@@ -203,3 +204,13 @@ def test_damaged_frames_do_no_lasting_harm(protocol, damage):
     payload = mesh.send("c", "a")
     mesh.run(3)
     assert payload in mesh.inbox["a"]
+
+
+@pytest.mark.parametrize("name", ["more", "exor"])
+def test_an_ack_that_is_lost_unnoticed_is_repeated(name, monkeypatch):
+    """As on hardware, where no failed unicast is reported."""
+    monkeypatch.setattr(SimHost, "reports_failures", False)
+    monkeypatch.setattr(OpportunisticProtocol, "on_unicast_failed", lambda *_: None)
+    protocol, flows = {"name": name, "link_quality": "truth"}, [flow("a", "e", packets_per_second=20)]
+    (found,) = simulate(topology=chain("abcde", 0.85), radio={"mac": "ideal"}, protocol=protocol, flow=flows)["flows"]
+    assert found["delivered"] >= 0.97 * found["sent"]
