@@ -10,6 +10,7 @@ import struct
 import termios
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -38,6 +39,7 @@ MAX_COMPLAINTS = 1000
 
 class LinuxHost(Host):
     paced = False
+    slowdown = 1.0
 
     def __init__(self, interfaces: list[Interface], random: Random, link_table: DeliveryTable | None) -> None:
         super().__init__(interfaces, random, link_table)
@@ -56,6 +58,7 @@ class LinuxHost(Host):
         self._link_rates: dict[Address, float] = {}
         self._queue_watch: Timer | None = None
         self._last_progress = self._busy_until = 0.0
+        self._refused: set[tuple[Address, int]] = set()  # to be tried again
         self._complaints: set[str] = set()
         self._stopped = False
         self.datagrams_read = self._stuck = 0
@@ -77,20 +80,21 @@ class LinuxHost(Host):
         if feedback_path is not None:
             feedback = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
             feedback.bind(str(feedback_path))
+            feedback_path.chmod(0o600)
             self._watch(feedback.fileno(), self._read_feedback, cleanup)
             self._feedback = feedback
         for interface in self.interfaces if protocol.watches_traffic else ():
-            cleanup.callback(TrafficWatch(interface, protocol.port, protocol.on_traffic).close)
+            cleanup.callback(TrafficWatch(interface, protocol.port, protocol.on_traffic, self.slowdown).close)
         self._cleanup = cleanup
         self._heartbeat()
         protocol.start()
         cleanup.callback(self._stop)
 
     def now(self) -> float:
-        return self._loop.time()
+        return self._loop.time() / self.slowdown
 
     def set_timer(self, delay: float, callback: Callable[[], None]) -> Timer:
-        due = self._loop.time() + delay
+        due = self._loop.time() + delay * self.slowdown
         return self._loop.call_at(due, self._ring, due, callback)
 
     def deliver(self, packet: bytes) -> None:
@@ -138,11 +142,14 @@ class LinuxHost(Host):
 
     def _ring(self, due: float, callback: Callable[[], None]) -> None:
         if not self._stopped:
-            self.lateness.record(self._loop.time() - due)
+            self.lateness.record((self._loop.time() - due) / self.slowdown)
             callback()
 
     def _heartbeat(self) -> None:
         self.set_timer(HEARTBEAT, self._heartbeat)
+        refused, self._refused = self._refused, set()
+        for key in refused & self.routes.keys():
+            self._install(self.routes[key])
 
     def _complain(self, counter: str, message: str) -> None:
         self.counters[counter] += 1
@@ -152,15 +159,37 @@ class LinuxHost(Host):
 
     # Receiving
 
-    def _watch(self, descriptor: int, read_one: Callable[[], None], cleanup: ExitStack) -> None:
-        os.set_blocking(descriptor, False)
-        self._loop.add_reader(descriptor, self._drain, read_one)
-        cleanup.callback(self._loop.remove_reader, descriptor)
+    def _watch(self, descriptor: int, read_one: Callable[[], None], cleanup: ExitStack, pause: float = 0.0) -> None:
+        """With a `pause`, it reads at that interval for as long as it finds something."""
+        loop = self._loop
+        polls: list[asyncio.TimerHandle] = []
 
-    def _drain(self, read_one: Callable[[], None]) -> None:
-        with suppress(BlockingIOError):
-            for _ in range(READS_PER_WAKE):
+        def wake() -> None:
+            loop.remove_reader(descriptor)
+            poll()
+
+        def poll() -> None:
+            polls[:] = [loop.call_later(pause, poll)]  # first, so that a fault in the protocol does not end the polling
+            if self._drain(read_one) in (0, READS_PER_WAKE):
+                polls.pop().cancel()
+                loop.add_reader(descriptor, wake)
+
+        def stop() -> None:
+            loop.remove_reader(descriptor)
+            for timer in polls:
+                timer.cancel()
+
+        os.set_blocking(descriptor, False)
+        loop.add_reader(descriptor, wake if pause else partial(self._drain, read_one))
+        cleanup.callback(stop)
+
+    def _drain(self, read_one: Callable[[], None]) -> int:
+        for count in range(READS_PER_WAKE):
+            try:
                 read_one()
+            except BlockingIOError:
+                return count
+        return READS_PER_WAKE
 
     def _open_udp(self, index: int, port: int, cleanup: ExitStack) -> None:
         name = self.interfaces[index].name
@@ -187,7 +216,9 @@ class LinuxHost(Host):
                     self._drain(self._read_feedback)
                 self._datagram_arrived(payload, sender, Arrival(index, ttl))
 
-        self._watch(udp.fileno(), read_one, cleanup)
+        self._watch(
+            udp.fileno(), read_one, cleanup, self.protocol.poll_interval(self.protocol.settings) * self.slowdown
+        )
 
     def _open_tun(self, overhead: int, cleanup: ExitStack) -> None:
         radio = self.interfaces[0]
@@ -282,6 +313,7 @@ class LinuxHost(Host):
                 route.destination, route.prefix_length, via, self._devices[route.interface], self.address
             )
         except OSError as error:
+            self._refused.add((route.destination, route.prefix_length))
             prefix = f"{format_address(route.destination)}/{route.prefix_length}"
             self._complain("routes_refused", f"the kernel refused the route to {prefix}: {error.strerror}")
 

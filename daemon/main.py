@@ -32,6 +32,7 @@ class DaemonConfig:
     counters: Mapping[str, int] | None = None  # to go on from
     monitor_path: Path | None = None
     feedback_path: Path | None = None
+    slowdown: float = 1.0
     paced: bool = False  # nothing tells when a frame has left, so its time on the air is reckoned
 
 
@@ -64,7 +65,7 @@ def running(config: DaemonConfig) -> Iterator[LinuxHost]:
     """The protocol runs within the block, on the present event loop."""
     loop = asyncio.get_running_loop()
     host = LinuxHost(list(config.interfaces), Random(config.seed), config.link_table)
-    host.network_is_new, host.paced = config.network_is_new, config.paced
+    host.network_is_new, host.paced, host.slowdown = config.network_is_new, config.paced, config.slowdown
     host.reports_failures = config.feedback_path is not None and not config.paced
     host.counters.update(config.counters)
 
@@ -84,6 +85,10 @@ def running(config: DaemonConfig) -> Iterator[LinuxHost]:
         host.start(config.protocol(host, config.settings), config.feedback_path, cleanup)
         if config.monitor_path is not None:
             answer_at(config.monitor_path.with_suffix(".glance"), glance)
+            answer_at(
+                config.monitor_path.with_suffix(".hops"),
+                lambda host: {"next_hops": list(host.protocol.next_hops().items())},
+            )
             answer_at(config.monitor_path, status)
         names = ", ".join(interface.name for interface in config.interfaces)
         log.info("%s runs on %s as %s", config.protocol.__name__, names, format_address(host.address))

@@ -3,8 +3,8 @@
 import json
 import os
 import socket
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +31,24 @@ def answer(server: socket.socket, status: dict[str, Any]) -> None:
 
 def ask(path: Path, timeout: float = 10.0) -> dict[str, Any] | None:
     """None if nobody answers."""
-    try:
-        with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM) as client:
-            client.settimeout(timeout)
-            client.connect(str(path))
-            with client.makefile("rb") as stream:
-                return dict(json.load(stream))
-    except (OSError, ValueError):
-        return None
+    return ask_all([path], timeout)[0]
+
+
+def ask_all(paths: Sequence[Path], timeout: float = 10.0) -> list[dict[str, Any] | None]:
+    """All are asked before any is awaited, since on a busy machine each has to wait for its turn."""
+    answers: list[dict[str, Any] | None] = [None] * len(paths)
+    with ExitStack() as cleanup:
+        asked = {}
+        for number, path in enumerate(paths):
+            with suppress(OSError):
+                client = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_STREAM))
+                client.settimeout(timeout)
+                client.connect(str(path))
+                asked[number] = client
+        for number, client in asked.items():
+            with suppress(OSError, ValueError), client.makefile("rb") as stream:
+                answers[number] = dict(json.load(stream))
+    return answers
 
 
 class CommandPort:

@@ -16,7 +16,10 @@ MAX_READS = 8192
 class TrafficWatch:
     """After each look it sleeps, and packets pile up in the socket, so that a busy link costs few wake-ups."""
 
-    def __init__(self, interface: Interface, own_port: int | None, report: Callable[[Address, Address], None]) -> None:
+    def __init__(
+        self, interface: Interface, own_port: int | None, report: Callable[[Address, Address], None], slowdown: float
+    ) -> None:
+        self._interval = TRAFFIC_REPORT_INTERVAL * slowdown
         self._interface, self._own_port, self._report = interface, own_port, report
         self._loop = asyncio.get_running_loop()
         try:
@@ -48,6 +51,6 @@ class TrafficWatch:
                 if is_unicast and not ip.starts_datagram(head, source, self._own_port):
                     flows[source, destination] = None
         self._loop.remove_reader(self._socket)
-        self._pause = self._loop.call_later(TRAFFIC_REPORT_INTERVAL, self._listen)
+        self._pause = self._loop.call_later(self._interval, self._listen)
         for flow in flows:
             self._report(*flow)

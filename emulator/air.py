@@ -21,8 +21,8 @@ class _ReceptionsOnly:
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
 
-    def frame_received(self, node: int, frame: Frame) -> None:
-        self._listener.frame_received(node, frame)
+    def frame_received(self, nodes: list[int], frame: Frame) -> None:
+        self._listener.frame_received(nodes, frame)
 
     def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
         pass

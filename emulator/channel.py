@@ -96,6 +96,11 @@ class Channel:
     def delay(self, sender: int, receiver: int) -> float:
         return self._delays.get((sender, receiver), self.radio.delay)
 
+    def by_delay(self, sender: int, receivers: list[int]) -> list[tuple[float, list[int]]]:
+        if self._delays:
+            return [(self.delay(sender, receiver), [receiver]) for receiver in receivers]
+        return [(self.radio.delay, receivers)]
+
     def ack_rate(self, standard_rate: float) -> float:
         """The rate whose paths decide the fate of an ACK sent at `standard_rate`."""
         return standard_rate

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from heapq import heappop, heappush
+from time import monotonic_ns
 from typing import Any, TypeVar
 
 # Time is whole nanoseconds, so that two stations which count down to the same slot meet exactly.
@@ -9,6 +10,11 @@ MICROSECOND = 1_000
 SECOND = 1_000_000_000
 
 T = TypeVar("T")
+
+
+def slowed_ns(slowdown: float) -> int:
+    """The monotonic clock, as all processes of a network that is slowed down read it."""
+    return int(monotonic_ns() / slowdown)
 
 
 class Clock:

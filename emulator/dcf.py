@@ -260,13 +260,12 @@ class Dcf(Mac):
         if transmission.is_ack:
             self._finish_attempt(self._stations[frame.sender], success=bool(receivers))
         elif frame.receiver == BROADCAST:
-            for receiver in receivers:
-                self.deliver(receiver, frame)
+            self.deliver(receivers, frame)
             self._finish_attempt(transmission.station, success=True)
         elif receivers:
             self.clock.at(now + self.phy.sifs, self._send_ack, transmission)
             if not frame.delivered:
                 frame.delivered = True
-                self.deliver(frame.receiver, frame)
+                self.deliver(receivers, frame)
         else:
             self.clock.at(now + self.phy.ack_timeout, self._ack_timed_out, transmission.station)

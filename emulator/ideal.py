@@ -51,9 +51,8 @@ class Ideal(Mac):
         frame = transmitter.frame
         assert frame
         receivers = self._propagate(frame)
-        for receiver in receivers:
-            delay = round(self.channel.delay(frame.sender, receiver) * SECOND)
-            self.clock.at(self.clock.now + delay, self._arrive, (receiver, frame))
+        for delay, nodes in self.channel.by_delay(frame.sender, receivers):
+            self.clock.at(self.clock.now + round(delay * SECOND), self._arrive, (nodes, frame))
         success = bool(receivers) or frame.receiver == BROADCAST
         if not success and frame.attempts <= self.retries:
             self._start(transmitter, frame)
@@ -67,7 +66,7 @@ class Ideal(Mac):
         self.counters[frame.sender].frames += 1
         return self.draw_receivers(frame)
 
-    def _arrive(self, arrival: tuple[int, Frame]) -> None:
+    def _arrive(self, arrival: tuple[list[int], Frame]) -> None:
         self.deliver(*arrival)
 
 

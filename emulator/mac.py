@@ -44,7 +44,7 @@ class Fate(NamedTuple):
 
 
 class Listener(Protocol):
-    def frame_received(self, node: int, frame: Frame) -> None: ...
+    def frame_received(self, nodes: list[int], frame: Frame) -> None: ...
 
     def frame_finished(self, frame: Frame, outcome: Outcome) -> None: ...
 
@@ -121,9 +121,11 @@ class Mac:
         self.counters[frame.sender].lost.queue += 1
         self.listener.frame_finished(frame, Outcome.DROPPED)
 
-    def deliver(self, node: int, frame: Frame) -> None:
-        self.counters[node].received += 1
-        self.listener.frame_received(node, frame)
+    def deliver(self, nodes: list[int], frame: Frame) -> None:
+        if nodes:
+            for node in nodes:
+                self.counters[node].received += 1
+            self.listener.frame_received(nodes, frame)
 
     def draw_receivers(self, frame: Frame) -> list[int]:
         """Those whom the channel lets a frame reach, where nothing can disturb it."""

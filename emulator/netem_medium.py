@@ -1,12 +1,11 @@
 """The `netem` medium: frames stay in the kernel, and this keeps tc in step with the channel."""
 
 import select
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from meshair.emulator.clock import SECOND, Clock
+from meshair.emulator.clock import SECOND, Clock, slowed_ns
 from meshair.emulator.fading import FadingSettings
 from meshair.emulator.link_shapes import link_shapes
 from meshair.emulator.live_channel import LiveChannel
@@ -24,7 +23,9 @@ class NetemMedium:
         ports: Sequence[str],
         macs: Sequence[bytes],
         on_lateness: Callable[[float], None],
+        slowdown: float,
     ) -> None:
+        self._slowdown = slowdown
         self._channel, self._clock, self._fading, self._ports = channel, clock, fading, ports
         self._on_lateness = on_lateness
         self._control = TrafficControl(ports, macs)
@@ -41,7 +42,9 @@ class NetemMedium:
         shapes = dict(link_shapes(self._channel, self._fading))
         for lane, shape in (dict.fromkeys(self.shapes, NO_LINK) | shapes).items():
             if self.shapes.get(lane) != shape:
-                self._control.shape(lane, shape)
+                self._control.shape(
+                    lane, shape._replace(delay=shape.delay * self._slowdown, rate=shape.rate / self._slowdown)
+                )
                 self.updates += 1
         self.shapes = shapes
 
@@ -53,17 +56,19 @@ class NetemMedium:
 
     def serve(self, step: float, on_step: Callable[[], None]) -> NoReturn:
         clock, channel = self._clock, self._channel
-        due, revision = time.monotonic_ns(), channel.revision
+        due, revision = slowed_ns(self._slowdown), channel.revision
         while True:
             wake = min(due, clock.next_time() or due)
-            readable, _, _ = select.select(list(self._handlers), [], [], max(0, wake - time.monotonic_ns()) / SECOND)
+            readable, _, _ = select.select(
+                list(self._handlers), [], [], max(0, wake - slowed_ns(self._slowdown)) * self._slowdown / SECOND
+            )
             for descriptor in readable:
                 self._handlers[descriptor]()
-            clock.run_until(now := time.monotonic_ns())
+            clock.run_until(now := slowed_ns(self._slowdown))
             if revision != channel.revision or (now >= due and channel.varies):
                 revision = channel.revision
                 self.follow_channel()
-                self._on_lateness(max(0, time.monotonic_ns() - wake) / SECOND)
+                self._on_lateness(max(0, slowed_ns(self._slowdown) - wake) / SECOND)
             if now >= due:
                 due = now + round(step * SECOND)
                 on_step()

@@ -9,17 +9,18 @@ from typing import NoReturn
 
 from meshair.emulator.air import Air
 from meshair.emulator.arp import arp_reply
-from meshair.emulator.clock import SECOND, Clock
+from meshair.emulator.clock import SECOND, Clock, slowed_ns
 from meshair.emulator.live_channel import LiveChannel
 from meshair.emulator.mac import BROADCAST, NOBODY, Frame, Listener, Outcome
+from meshair.emulator.ports import Fanout
 from meshair.netns.scheduling import preempt_others
 
 ETHERNET_HEADER = 14
 ETH_P_ALL = 3
-IPV4, IPV6 = b"\x08\x00", b"\x86\xdd"
+IPV4, ARP, IPV6 = b"\x08\x00", b"\x08\x06", b"\x86\xdd"
 NETWORK_CONTROL = 0xC0  # DSCP CS6 and above
 SO_RCVBUFFORCE, SO_TIMESTAMPNS = 33, 35
-SOL_PACKET, PACKET_STATISTICS = 263, 6
+SOL_PACKET, PACKET_STATISTICS, PACKET_IGNORE_OUTGOING = 263, 6, 23
 RECEIVE_BUFFER = 4 << 20
 READS_PER_WAKE = 64
 
@@ -38,7 +39,9 @@ class RadioMedium:
         macs: Mapping[bytes, bytes],
         observer: Listener,
         on_lateness: Callable[[float], None],
+        slowdown: float,
     ) -> None:
+        self._slowdown = slowdown
         self.clock = clock
         self.air = Air(channel, self.clock, seed, self)
         self._observer = observer  # hears of everything before the nodes do
@@ -50,6 +53,7 @@ class RadioMedium:
         self._handlers: dict[int, Callable[[], None]] = {}
         self._ports = [self._open_port(name) for name in ports]
         self._node_of_descriptor = {port.fileno(): node for node, port in enumerate(self._ports)}
+        self._fanout = Fanout(ports, self._max_frame)
         self._host_drops = [0] * len(ports)
 
     def watch(self, descriptor: int, handler: Callable[[], None]) -> None:
@@ -64,14 +68,14 @@ class RadioMedium:
 
     def serve(self) -> NoReturn:
         preempt_others()  # every node waits for this one process
-        clock, poller = self.clock, self._poller
+        clock, poller, slowdown = self.clock, self._poller, self._slowdown
         while True:
             due = clock.next_time()
-            wait = None if due is None else (due - time.monotonic_ns()) / SECOND
+            wait = None if due is None else (due * slowdown - time.monotonic_ns()) / SECOND
             if wait is None or wait > 0:
                 select.select([poller], [], [], wait)  # epoll's own timeout counts in milliseconds
             # All that was sent before `now` is read before the model passes `now`.
-            now = time.monotonic_ns()
+            now = slowed_ns(slowdown)
             for descriptor, _ in poller.poll(0):
                 node = self._node_of_descriptor.get(descriptor)
                 if node is None:
@@ -80,15 +84,19 @@ class RadioMedium:
                     self._read_port(node)
             clock.run_until(now)
 
-    def frame_received(self, node: int, frame: Frame) -> None:
-        self._observer.frame_received(node, frame)
-        lateness = time.monotonic_ns() - self.clock.now
+    def frame_received(self, nodes: list[int], frame: Frame) -> None:
+        self._observer.frame_received(nodes, frame)
+        lateness = slowed_ns(self._slowdown) - self.clock.now
         self._on_lateness(lateness / SECOND)
-        self._write_port(node, frame.payload)
-        if frame.receiver == node:
+        if len(nodes) > 1:
+            for node in self._fanout.send(nodes, frame.payload):
+                self._host_drops[node] += 1
+            return
+        self._write_port(nodes[0], frame.payload)
+        if frame.receiver != BROADCAST:
             # The node's kernel has relayed or answered the frame within that call. Our lateness is not the node's,
             # and would cost it the access that 802.11 grants right after its ACK.
-            self._read_port(node, lateness)
+            self._read_port(nodes[0], lateness)
 
     def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
         self._observer.frame_finished(frame, outcome)
@@ -103,6 +111,7 @@ class RadioMedium:
         except PermissionError:
             port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
         port.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        port.setsockopt(SOL_PACKET, PACKET_IGNORE_OUTGOING, 1)  # the fan-out's frames
         port.bind((name, ETH_P_ALL))
         self._poller.register(port, select.EPOLLIN)
         return port
@@ -123,7 +132,7 @@ class RadioMedium:
             if flags & socket.MSG_TRUNC or len(data) <= ETHERNET_HEADER + 1:
                 self._host_drops[node] += 1
                 continue
-            if reply := arp_reply(data, self._macs):
+            if data[13] == ARP[1] and (reply := arp_reply(data, self._macs)):
                 self._write_port(node, reply)
                 continue
             # A frame enters the model when the node sent it, not when we woke. The stamp is wall-clock time, which
@@ -132,7 +141,7 @@ class RadioMedium:
             age = max(0, time.time_ns() - seconds * SECOND - nanoseconds)
             receiver = BROADCAST if data[0] & 1 else self._node_of_mac.get(data[:6], NOBODY)
             frame = Frame(node, receiver, len(data) - ETHERNET_HEADER, data, _is_urgent(data))
-            clock.at(max(clock.now, time.monotonic_ns() - age - backdate), self.air.send, frame)
+            clock.at(max(clock.now, int((time.monotonic_ns() - age) / self._slowdown) - backdate), self.air.send, frame)
 
 
 def _is_urgent(frame: bytes) -> bool:

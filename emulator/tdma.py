@@ -84,8 +84,7 @@ class Tdma(Mac):
         frame = packet.frame
         frame.attempts += 1
         receivers = self.draw_receivers(frame)
-        for receiver in receivers:
-            self.deliver(receiver, frame)
+        self.deliver(receivers, frame)
         if receivers or frame.receiver == BROADCAST:
             self.listener.frame_finished(frame, Outcome.SENT)
         elif frame.attempts <= self.retries:

@@ -96,6 +96,7 @@ class Scenario:
     warmup: float | None = field(default=None, metadata={"min": 0, "max": MAX_DURATION})
     seed: int = 1
     medium: Literal["radio", "netem"] = "radio"
+    slowdown: float = field(default=1.0, metadata={"min": 1, "max": 1000})
     radio: RadioSettings = field(default_factory=RadioSettings)
     fading: FadingSettings = field(default_factory=FadingSettings)
     mobility: MobilitySettings = field(default_factory=MobilitySettings)

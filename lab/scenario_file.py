@@ -19,6 +19,7 @@ from meshair.protocols.settings import SettingError, load_settings
 
 DEMO = Path(__file__).with_name("demo.toml")
 MAX_SCENARIO_SIZE = 4 * 2**20
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){0,99}+"|'[^'\n]{0,99}+')[ \t]*+){32}""")
 
 
 class ScenarioError(ValueError):
@@ -103,6 +104,9 @@ def _parse_document(path: Path, needs_topology: bool) -> tuple[dict[str, Any], b
 def parse_toml(text: str) -> dict[str, Any]:
     if len(text) > MAX_SCENARIO_SIZE:
         raise SettingError(f"a scenario may have {MAX_SCENARIO_SIZE >> 20} MiB: move the links to a CSV file")
+    if found := _ENDLESS_KEY.search(text):  # on which tomllib takes quadratic time
+        line = text.count("\n", 0, found.start()) + 1
+        raise SettingError(f"line {line}: a key is nested too deeply: check that it is the right file")
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -54,12 +54,13 @@ class Ledger:
                     )
                 self.clear()
             self.directory.mkdir(0o700)
-            self._namespaces.mkdir()
+            self._namespaces.mkdir(0o700)
+            self._process_list.touch(0o600)
             self.record_process(BUILDER, os.getpid())
 
     def leave_standing(self) -> None:
         """From here on the network does not depend on its builder."""
-        self._standing.touch()
+        self._standing.touch(0o600)
 
     def is_abandoned(self) -> bool:
         builder = self.processes().get(BUILDER)

@@ -2,17 +2,18 @@
 
 import array
 import fcntl
+import os
 import socket
 import struct
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from meshair.netns.namespace import NamespaceError, inside, set_sysctls
 
 IFA_F_NOPREFIXROUTE = 0x200
-NUD_PERMANENT = 0x80
+RTM_NEWNEIGH, REQUEST_CREATE_REPLACE, NDA_DST, NDA_LLADDR, NUD_PERMANENT = 28, 0x501, 1, 2, 0x80
 SIOCETHTOOL = 0x8946
 # Checksums (receive, send), scatter-gather, TSO, GSO, GRO. The medium copies bytes, so they must be final.
 OFFLOAD_SETTERS = (0x15, 0x17, 0x19, 0x1F, 0x24, 0x2C)
@@ -77,9 +78,7 @@ def attach_nodes(air: Path, attachments: Sequence[Attachment], mtu: int) -> Iter
                     netlink.addr("add", index=radio, address=node.address6, prefixlen=128)
                 for index in (socket.if_nametoindex("lo"), radio):
                     netlink.link("set", index=index, state="up")
-                # Permanent entries do not count against the neighbour table's limit, which all namespaces share.
-                for address, mac in node.neighbours.items():
-                    netlink.neigh("add", ifindex=radio, dst=address, lladdr=mac, state=NUD_PERMANENT)
+                _add_neighbours(radio, {**node.neighbours, node.broadcast: "ff:ff:ff:ff:ff:ff"})
         except (NetlinkError, OSError) as error:
             raise NamespaceError(f"cannot set up a veth pair ({error}): see `meshair doctor`") from None
         yield node
@@ -90,3 +89,21 @@ def _disable_offloads(name: str) -> None:
         for setter in OFFLOAD_SETTERS:
             value = array.array("I", (setter, 0))
             fcntl.ioctl(probe, SIOCETHTOOL, struct.pack("16sP16x", name.encode(), value.buffer_info()[0]))
+
+
+def _add_neighbours(device: int, neighbours: Mapping[str, str]) -> None:
+    """Permanent entries do not count against the table's limit, which all namespaces share.
+
+    They are packed by hand, since there may be a hundred thousand. The kernel answers only if it refuses one.
+    """
+    head = struct.pack("=IHHII", 48, RTM_NEWNEIGH, REQUEST_CREATE_REPLACE, 0, 0)
+    head += struct.pack("=B3xiH2x", socket.AF_INET, device, NUD_PERMANENT)
+    with socket.socket(socket.AF_NETLINK, socket.SOCK_RAW | socket.SOCK_NONBLOCK) as netlink:
+        for address, mac in neighbours.items():
+            ends = struct.pack(
+                "=HH4sHH8s", 8, NDA_DST, socket.inet_aton(address), 10, NDA_LLADDR, bytes.fromhex(mac.replace(":", ""))
+            )
+            netlink.send(head + ends)
+        with suppress(BlockingIOError):
+            code = -struct.unpack_from("=i", netlink.recv(64), 16)[0]
+            raise OSError(code, os.strerror(code))

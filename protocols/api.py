@@ -115,6 +115,11 @@ class RoutingProtocol(Generic[SettingsT]):
         return 0.0, 0.0
 
     @classmethod
+    def poll_interval(cls, settings: SettingsT) -> float:
+        """Seconds for which a daemon may leave packets unread, so that it wakes less often."""
+        return 0.0
+
+    @classmethod
     def tunnel_overhead(cls, settings: SettingsT) -> int | None:
         """To get the packets that have no route, a protocol returns the bytes that it adds to one, with IP and UDP."""
         return None
@@ -246,8 +251,9 @@ class Host(ABC):
         """Make these the whole table. Only what changed reaches the kernel."""
         stale = dict.fromkeys(self.routes)
         for route in routes:
-            stale.pop((route.destination, route.prefix_length), None)
-            self.set_route(route)
+            stale.pop(key := (route.destination, route.prefix_length), None)
+            if self.routes.get(key) != route:
+                self.set_route(route)
         for key in stale:
             self.remove_route(*key)
 

@@ -93,6 +93,19 @@ def wait_for(condition, seconds=40):
     return value
 
 
+def traces_of(name):
+    """Namespaces, mounts, state and processes."""
+    found = [*Path("/run/netns").glob(f"{name}[-@]*"), *Path("/run/meshair").glob(name)]
+    found += [line for line in Path("/proc/mounts").read_text().splitlines() if f"/{name}/" in line]
+    for entry in Path("/proc").glob("[0-9]*"):
+        try:
+            if name.encode() in (entry / "cmdline").read_bytes().split(b"\0"):
+                found.append(entry)
+        except OSError:
+            continue
+    return found
+
+
 def tshark(capture, display_filter, *fields):
     need("tshark")
     command = ["tshark", "-n", "-r", capture, "-Y", display_filter, "-T", "fields"]

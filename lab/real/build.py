@@ -29,6 +29,8 @@ from meshair.netns.veth import Attachment, attach_nodes
 from meshair.protocols.address import format_address
 
 MAX_REAL_NODES = 1000
+MAX_ALL_NEIGHBOURS = 300  # nodes, up to which each can have a permanent entry for every other
+NEIGHBOUR_LIMIT, DEFAULT_NEIGHBOUR_LIMIT = Path("/proc/sys/net/ipv4/neigh/default/gc_thresh3"), 1024
 
 
 @contextmanager
@@ -72,13 +74,29 @@ def _check_host(experiment: Experiment) -> None:
         )
     if any(protocol.tunnel_overhead(settings) is not None for _, protocol, settings in experiment.choices):
         os.close(open_tun())
+    if _links_may_appear(experiment) and len(experiment.names) > MAX_ALL_NEIGHBOURS:
+        limit = int(NEIGHBOUR_LIMIT.read_text()) if NEIGHBOUR_LIMIT.exists() else DEFAULT_NEIGHBOUR_LIMIT
+        if limit < (entries := 2 * len(experiment.links)):
+            raise NamespaceError(
+                f"so many nodes with changing links would overflow the neighbour table of {limit:,}, which all "
+                f"namespaces share: run `sysctl net.ipv4.neigh.default.gc_thresh3={entries}`, and this as root"
+            )
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     sockets = sum(
         len(experiment.names) if flow.kind in ("sessions", "pairs") else 2 + len(flow.group)
         for flow in experiment.scenario.flows
     )
-    needed = 3 * len(experiment.names) + sockets + 100
+    needed = 4 * len(experiment.names) + sockets + 100
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(needed, hard)), hard))
+
+
+def _links_may_appear(experiment: Experiment) -> bool:
+    scenario = experiment.scenario
+    return (
+        experiment.channel.varies
+        or bool(scenario.fading.headroom)
+        or any(each.action in ("move", "link") for each in scenario.changes)
+    )
 
 
 def _describe(experiment: Experiment, ledger: Ledger) -> Network:
@@ -99,7 +117,14 @@ def _describe(experiment: Experiment, ledger: Ledger) -> Network:
     ledger.hosts_file.write_text("\n".join(lines) + "\n")
     ledger.hosts_file.chmod(0o644)  # for programs in a node that drop root
     flows = [{"from": a, "to": b} for a, b in (flow.ends for flow in experiment.scenario.flows) if a and b]
-    return Network(ledger, experiment.scenario.protocol["name"], is_placed(experiment.scenario), nodes, flows)
+    return Network(
+        ledger,
+        experiment.scenario.protocol["name"],
+        is_placed(experiment.scenario),
+        nodes,
+        experiment.scenario.slowdown,
+        flows,
+    )
 
 
 def _wire(experiment: Experiment, network: Network, progress: Progress) -> Path:
@@ -110,6 +135,9 @@ def _wire(experiment: Experiment, network: Network, progress: Progress) -> Path:
         neighbours[link.sender][nodes[link.receiver].address] = macs[link.receiver]
         neighbours[link.receiver][nodes[link.sender].address] = macs[link.sender]
     broadcast = format_address(NETWORK | 0xFFFFFFFF >> PREFIX_LENGTH)
+    if _links_may_appear(experiment) and len(nodes) <= MAX_ALL_NEIGHBOURS:
+        everyone = {node.address: mac for node, mac in zip(nodes, macs, strict=True)}
+        neighbours = [{address: mac for address, mac in everyone.items() if address != node.address} for node in nodes]
     air = ledger.add_namespace(f"{ledger.name}@air")
     if experiment.scenario.medium == "netem":
         from meshair.emulator.traffic_control import require_netem  # slow to import
@@ -143,7 +171,7 @@ def _start_processes(
         start_daemon(experiment, network, number, detach=detach)
         progress("starting the daemons", (number + 1) / len(roles))
     for role in (DIRECTOR, *roles):
-        network.await_start(role)
+        network.await_start(role, network.file(role, "monitor").exists)
 
 
 def _serve_medium(experiment: Experiment, network: Network, pcap: Path | None) -> None:
@@ -157,7 +185,7 @@ def _serve_medium(experiment: Experiment, network: Network, pcap: Path | None) -
 
 def _record(network: Network, directory: Path) -> None:
     files = {node.role: create_file(directory / f"{node.hostname}.pcap") for node in network.nodes}
-    record(files, network.file(RECORDER, "listening").touch)
+    record(files, partial(network.file(RECORDER, "listening").touch, 0o600))
 
 
 def keep_logs(network: Network, directory: Path) -> None:
@@ -173,11 +201,11 @@ def _warm_up(experiment: Experiment, network: Network, progress: Progress) -> Wa
     started = time.monotonic()
 
     def wait_until(seconds: float) -> float:
-        time.sleep(max(0.0, started + seconds - time.monotonic()))
-        return time.monotonic() - started
+        time.sleep(max(0.0, started + seconds * network.slowdown - time.monotonic()))
+        return (time.monotonic() - started) / network.slowdown
 
     def next_hops() -> NextHops:
         network.require_answer(MEDIUM)
-        return [dict(network.require_answer(node.role)["next_hops"]) for node in network.nodes]
+        return [dict(answer["next_hops"]) for answer in network.require_answers("hops")]
 
     return warm_up(experiment, wait_until, next_hops, progress)

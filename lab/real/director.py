@@ -34,6 +34,7 @@ def start_daemon(experiment: Experiment, network: Network, number: int, *, detac
         network_is_new=True,
         monitor_path=network.file(node.role, "monitor"),
         feedback_path=network.file(node.role, "feedback"),
+        slowdown=network.slowdown,
         paced=experiment.scenario.medium == "netem",
     )
 
@@ -78,7 +79,10 @@ class Director:
                 *((each.at, partial(self._apply, each)) for each in scenario.changes if each.action in NODE_ACTIONS),
                 *((scenario.programs[each.number].start, each.start) for each in self._applications),
             ]
-            self._script = sorted(((command["begin"] / 1e9 + at, step) for at, step in steps), key=lambda due: due[0])
+            self._script = sorted(
+                (((command["begin"] / 1e9 + at) * scenario.slowdown, step) for at, step in steps),
+                key=lambda due: due[0],
+            )
         elif (change := load_settings(Change, command)).action in NODE_ACTIONS:
             self._apply(change)
 
@@ -88,11 +92,13 @@ class Director:
         last_status = network.ledger.stop_marker(role)
         process = network.ledger.processes()[role]
         # What it has counted outlives it, for the result.
-        last_status.write_text(json.dumps(network.ask(role) or network.last_status(role)))
+        counted = network.ask(role) or network.last_status(role)
+        last_status.touch(0o600)
+        last_status.write_text(json.dumps(counted))
         if change.action != "stop" and process.is_alive():
             os.kill(process.pid, signal.SIGKILL)
         terminate([process])
-        for kind in ("monitor", "glance", "feedback"):
+        for kind in ("monitor", "glance", "hops", "feedback"):
             network.file(role, kind).unlink(missing_ok=True)
         if change.action == "restart":
             self._restarts[number] += 1

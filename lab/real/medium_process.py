@@ -32,7 +32,8 @@ class MediumProcess(ABC):
     def __init__(self, experiment: Experiment, network: Network) -> None:
         self._experiment, self._network, self._addresses = experiment, network, experiment.addresses
         self._lateness = Lateness()
-        self._clock = Clock(time.monotonic_ns())
+        self._rates_vary = experiment.scenario.radio.variable_rate
+        self._clock = Clock(network.now())
         self._channel = experiment.live_channel(self._clock)
         self._ports = [node.role for node in network.nodes]
         self._told: list[dict[int, float]] = [{} for _ in self._ports]  # the link rates that each daemon has
@@ -53,7 +54,7 @@ class MediumProcess(ABC):
 
         def answer() -> None:
             commands.drain()
-            self._clock.run_until(time.monotonic_ns())
+            self._clock.run_until(self._network.now())
             common = {
                 "time": self._channel.time,
                 "positions": [self._channel.position(node) for node in range(self._channel.size)],
@@ -62,7 +63,7 @@ class MediumProcess(ABC):
             monitor.answer(server, common | self._status())
 
         def show() -> None:
-            self._clock.run_until(time.monotonic_ns())
+            self._clock.run_until(self._network.now())
             nodes = self._status()["nodes"]
             extra = {
                 "lateness": list(self._lateness.buckets.items()),
@@ -80,7 +81,7 @@ class MediumProcess(ABC):
         elif "restarted" in command:
             self._told[command["restarted"]].clear()
         else:
-            self._clock.run_until(time.monotonic_ns())
+            self._clock.run_until(self._network.now())
             self._channel.apply(load_settings(Change, command))
 
     def _tell_rate(self, node: int, neighbour: int) -> None:
@@ -100,17 +101,26 @@ class RadioProcess(MediumProcess):
         self._collisions = CollisionTally(self._experiment)
         macs = {address.to_bytes(4): mac_of(address) for address in self._addresses}
         seed = self._experiment.scenario.seed
-        self._medium = RadioMedium(self._channel, self._clock, seed, self._ports, macs, self, self._lateness.record)
+        self._medium = RadioMedium(
+            self._channel, self._clock, seed, self._ports, macs, self, self._lateness.record, self._network.slowdown
+        )
         if pcap:
             file, to_wall = create_file(pcap / "air.pcapng"), time.time_ns() - time.monotonic_ns()
             self._medium.air.tap(
-                AirCapture(file, self._experiment, lambda: self._clock.now + to_wall, has_ethernet=True).record
+                AirCapture(
+                    file,
+                    self._experiment,
+                    lambda: int(self._clock.now * self._network.slowdown) + to_wall,
+                    has_ethernet=True,
+                ).record
             )
         self._open_sockets(self._medium.watch)
         self._medium.serve()
 
-    def frame_received(self, node: int, frame: Frame) -> None:
-        self._tell_rate(node, frame.sender)
+    def frame_received(self, nodes: list[int], frame: Frame) -> None:
+        for node in nodes:
+            if self._rates_vary or frame.sender not in self._told[node]:
+                self._tell_rate(node, frame.sender)
 
     def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
         packet, addresses = frame.payload[ETHERNET_HEADER:], self._addresses

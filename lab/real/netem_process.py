@@ -21,7 +21,9 @@ class NetemProcess(MediumProcess):
     def serve(self, pcap: Path | None) -> None:
         """The air is not captured: only the kernel knows a frame's fate."""
         macs = [mac_of(address) for address in self._addresses]
-        self._medium = NetemMedium(self._channel, self._clock, self._fading, self._ports, macs, self._lateness.record)
+        self._medium = NetemMedium(
+            self._channel, self._clock, self._fading, self._ports, macs, self._lateness.record, self._network.slowdown
+        )
         self._open_sockets(self._medium.watch)
         self._medium.serve(self._experiment.scenario.mobility.step, self._tell_rates)
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from meshair.daemon import monitor
 from meshair.emulator.changes import Change
+from meshair.emulator.clock import slowed_ns
 from meshair.netns.ledger import IP_NETNS, Ledger
 from meshair.netns.namespace import become_node
 from meshair.netns.processes import Process
@@ -18,6 +19,7 @@ from meshair.protocols.settings import SettingError, dump_settings, load_setting
 
 MEDIUM, DIRECTOR, RECORDER = "medium", "director", "recorder"
 START_TIMEOUT = 60.0
+DYING_TIME = 2.0  # a killed process loses its sockets before it is seen to be dead
 
 
 class NetworkError(Exception):
@@ -45,6 +47,7 @@ class Network:
     protocol: str
     is_placed: bool
     nodes: list[NodeRecord]
+    slowdown: float
     flows: list[dict[str, str]]  # the ends of those that the view suggests
 
     @classmethod
@@ -62,7 +65,13 @@ class Network:
 
     def save(self) -> None:
         draft = self.ledger.directory / "network.draft"
-        record = {"protocol": self.protocol, "is_placed": self.is_placed, "flows": self.flows}
+        draft.touch(0o600)
+        record = {
+            "protocol": self.protocol,
+            "is_placed": self.is_placed,
+            "slowdown": self.slowdown,
+            "flows": self.flows,
+        }
         draft.write_text(json.dumps({**record, "nodes": [asdict(node) for node in self.nodes]}))
         draft.rename(draft.with_suffix(".json"))
 
@@ -114,9 +123,19 @@ class Network:
     def require_answer(self, role: str, kind: str = "monitor") -> dict[str, Any]:
         status = monitor.ask(self.file(role, kind))
         if status is None:
+            deadline = time.monotonic() + DYING_TIME
+            while role in self.living() and time.monotonic() < deadline:
+                time.sleep(0.01)
             fate = "does not answer" if role in self.living() else "has died"
             raise NetworkError(f"{self.title(role)} {fate}{self.last_words(role)}")
         return status
+
+    def ask_nodes(self, kind: str = "monitor") -> list[dict[str, Any] | None]:
+        return monitor.ask_all([self.file(node.role, kind) for node in self.nodes])
+
+    def require_answers(self, kind: str) -> list[dict[str, Any]]:
+        answers = zip(self.nodes, self.ask_nodes(kind), strict=True)
+        return [answer or self.require_answer(node.role, kind) for node, answer in answers]
 
     def await_start(self, role: str, has_started: Callable[[], bool] | None = None) -> None:
         """By default, a process has started when it answers."""
@@ -134,8 +153,12 @@ class Network:
         except (OSError, ValueError, TypeError):
             return None
 
+    def now(self) -> int:
+        """Nanoseconds on the clock that its processes share."""
+        return slowed_ns(self.slowdown)
+
     def begin(self, origin: int) -> None:
-        """Scenario time starts at `origin`, in nanoseconds of the monotonic clock."""
+        """Scenario time starts at `origin`, on that clock."""
         self.command({"begin": origin})
 
     def change(self, **keys: Any) -> None:

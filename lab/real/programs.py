@@ -51,6 +51,7 @@ def start_program(network: Network, node: NodeRecord, command: Command, director
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
         network.become(node)
 
+    log.touch(0o600)
     with log.open("ab") as output:
         return subprocess.Popen(
             fill_in(split_command("command", command), values),
@@ -72,9 +73,9 @@ def supervise_router(network: Network, node: NodeRecord, settings: ProgramSettin
         router = start_program(network, node, settings.command, settings.directory, network.file(node.role, "log"))
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
-        server = monitor.listen(network.file(node.role, "monitor"))
+        servers = [monitor.listen(network.file(node.role, kind)) for kind in ("hops", "monitor")]
         while router.poll() is None:
-            if select.select([server], [], [], LOOK_INTERVAL)[0]:
+            for server in select.select(servers, [], [], LOOK_INTERVAL)[0]:
                 monitor.answer(server, _router_status())
     finally:
         router.terminate()

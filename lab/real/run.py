@@ -2,7 +2,6 @@
 
 import os
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -46,21 +45,22 @@ def run_real(
             [node.address for node in network.nodes],
             lambda node: inside(network.namespace_of(network.nodes[node])),
             cleanup,
+            network.slowdown,
         )
         flows = start_flows(experiment, transport)
         medium = network.ledger.processes()[MEDIUM]
         before = take_snapshot(network)
         # Flows, movement and events all start at one instant, a little ahead, when the medium knows of it.
-        transport.origin = time.monotonic_ns() + HEAD_START
+        transport.origin = network.now() + round(HEAD_START / network.slowdown)
         network.begin(transport.origin)
         timeline = Timeline(experiment, RealStage(network), flows)
         watching = cleanup.enter_context(ExitStack())
         if replayable:
-            watching.enter_context(_sampling(timeline))
+            watching.enter_context(_sampling(timeline, network.slowdown))
         end = round((experiment.scenario.duration + DRAIN_TIME) * SECOND)
         while (now := transport.now()) < end and medium.is_alive():
             progress("playing the flows", now / end)
-            transport.run_until(min(end, now + STEP))
+            transport.run_until(min(end, now + round(STEP / network.slowdown)))
         watching.close()
         after = take_snapshot(network)
         after.lateness["traffic"] = transport.lateness.buckets
@@ -80,7 +80,7 @@ def run_real(
         if not timing["kept_up"]:
             warnings.append(
                 f"this machine could not keep up, so do not trust these figures: {'; '.join(timing['problems'])}. "
-                "Use fewer nodes, a lower rate, an idle machine, or --sim"
+                "Use --slowdown, --sim, or an idle machine"
             )
         observation = Observation(after.nodes, after.routing, after.events, after.programs)
         result = make_result(experiment, warmup, flows, before.nodes, observation, timing, warnings)
@@ -88,14 +88,14 @@ def run_real(
 
 
 @contextmanager
-def _sampling(timeline: Timeline) -> Iterator[None]:
+def _sampling(timeline: Timeline, slowdown: float) -> Iterator[None]:
     """In a thread, so that the flows do not wait for the daemons' answers."""
     over = threading.Event()
 
     def sample() -> None:
         with suppress(NetworkError):  # the run reports that itself
             timeline.sample()
-            while not over.wait(timeline.interval):
+            while not over.wait(timeline.interval * slowdown):
                 timeline.sample()
 
     thread = threading.Thread(target=sample)

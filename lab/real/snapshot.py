@@ -35,8 +35,8 @@ def take_snapshot(network: Network) -> Snapshot:
     snapshot.time, snapshot.positions = medium["time"], medium["positions"]
     snapshot.link_updates = medium.get("link_updates")
     snapshot.programs = (network.ask(DIRECTOR) or {}).get("programs", [])
-    for node, counters in zip(network.nodes, snapshot.nodes, strict=True):
-        status = network.ask(node.role) or network.last_status(node.role)
+    for node, counters, answer in zip(network.nodes, snapshot.nodes, network.ask_nodes(), strict=True):
+        status = answer or network.last_status(node.role)
         snapshot.events.append(status["events"] if status else [])
         snapshot.routing.append(Routing.of(status))
         if status is None:

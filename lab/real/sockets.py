@@ -2,13 +2,12 @@
 
 import select
 import socket
-import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
 
 from meshair.daemon.interfaces import IP_RECVTTL, enlarge_buffers, receive_with_ttl
 from meshair.daemon.lateness import Lateness
-from meshair.emulator.clock import SECOND, Clock
+from meshair.emulator.clock import SECOND, Clock, slowed_ns
 from meshair.lab.traffic import INITIAL_TTL, Receiver
 from meshair.protocols.address import Address, format_address
 
@@ -18,10 +17,14 @@ READS_PER_WAKE = 256
 
 class SocketTransport:
     def __init__(
-        self, addresses: Sequence[str], enter: Callable[[int], AbstractContextManager[None] | None], cleanup: ExitStack
+        self,
+        addresses: Sequence[str],
+        enter: Callable[[int], AbstractContextManager[None] | None],
+        cleanup: ExitStack,
+        slowdown: float = 1.0,
     ) -> None:
         """`enter` gives the context in which a node's sockets are made, or None if another machine plays that node."""
-        self.clock = Clock()
+        self.clock, self._slowdown = Clock(), slowdown
         self.lateness = Lateness()
         self.origin = 0  # of scenario time, on the monotonic clock
         self._memberships: list[tuple[socket.socket, bytes]] = []
@@ -31,7 +34,7 @@ class SocketTransport:
         self._receivers: dict[int, tuple[socket.socket, Receiver]] = {}
 
     def now(self) -> int:
-        return time.monotonic_ns() - self.origin
+        return slowed_ns(self._slowdown) - self.origin
 
     def host_time(self, time: int) -> float:
         return (self.origin + time) / SECOND
@@ -78,7 +81,9 @@ class SocketTransport:
                 self.lateness.record((now - due) / SECOND)
                 self.clock.run_until(min(now, due + LONGEST_BURST))
             else:
-                select.select([self._poller], [], [], (min(end, end if due is None else due) - now) / SECOND)
+                select.select(
+                    [self._poller], [], [], (min(end, end if due is None else due) - now) * self._slowdown / SECOND
+                )
             for descriptor, _ in self._poller.poll(0):
                 self._read(*self._receivers[descriptor])
 

@@ -102,10 +102,11 @@ class Simulation:
 
     # For the air
 
-    def frame_received(self, node: int, frame: Frame) -> None:
-        if self.capture:
-            self.capture.add(node, frame)
-        self.hosts[node].frame_received(frame)
+    def frame_received(self, nodes: list[int], frame: Frame) -> None:
+        for node in nodes:
+            if self.capture:
+                self.capture.add(node, frame)
+            self.hosts[node].frame_received(frame)
 
     def frame_finished(self, frame: Frame, outcome: Outcome) -> None:
         self.hosts[frame.sender].frame_finished(frame, outcome)

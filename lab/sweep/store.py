@@ -27,9 +27,9 @@ class Run(NamedTuple):
     def outcome(self) -> dict[str, Any]:
         """The result, or {"error": why}."""
         try:
-            return dict(json.loads(gzip.decompress(self.path.read_bytes())))
-        except (OSError, EOFError, ValueError):
-            return {"error": "not run yet"}
+            return dict(parse_json(read_text(self.path)))
+        except (TypeError, ValueError):
+            return {"error": "it has not run yet, or its file is damaged"}
 
 
 def run_sweep(

@@ -35,6 +35,7 @@ def make_parser() -> ArgumentParser:
     )
     scenario.add_argument("--seed", type=int, help="the seed of all randomness")
     scenario.add_argument("--medium", help="what plays the air: radio (the default) or netem")
+    scenario.add_argument("--slowdown", metavar="N", type=float, help="stretch real time N times, for a big network")
 
     from_file = _Parser(add_help=False, parents=[scenario])
     from_file.add_argument("file", metavar="FILE", type=Path, help="a scenario, a topology or a stored result")

@@ -4,7 +4,6 @@ import json
 import os
 import re
 import sys
-import time
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -105,7 +104,7 @@ def up_command(arguments: Namespace) -> int:
             )
             network, warmup = standing.enter_context(building)
         status = {**network_status(network), "warmup": asdict(warmup)}
-        network.begin(time.monotonic_ns())
+        network.begin(network.now())
         if keep:
             standing.close()
         _announce(arguments, experiment, status)
@@ -171,7 +170,12 @@ def inspect_command(arguments: Namespace) -> int:
 
 
 def _load(arguments: Namespace, rivals: Sequence[str] = ()) -> Experiment:
-    options = {"protocol.name": arguments.protocol, "seed": arguments.seed, "medium": arguments.medium}
+    options = {
+        "protocol.name": arguments.protocol,
+        "seed": arguments.seed,
+        "medium": arguments.medium,
+        "slowdown": arguments.slowdown,
+    }
     overrides = parse_assignments(arguments.set) | {key: value for key, value in options.items() if value is not None}
     experiment = load_experiment(arguments.file, overrides, rivals)
     if getattr(arguments, "sim", False) and experiment.scenario.medium != "radio":

@@ -15,6 +15,7 @@ Path = tuple[Address, ...]
 CACHE_TIME = 5.0
 MAX_CANDIDATES = 24
 MAX_BRANCHES = 1024
+ONE_WAY_TIME = 20  # refresh intervals
 COLLECTING = 0.4  # of the set-up time, a receiver gathers copies of the query
 
 
@@ -51,6 +52,9 @@ class Paths:
         self._branches: Memory[tuple[Address, Address], dict[tuple[Address, int], tuple[Address, float]]]
         self._branches = Memory(host, settings.forwarding_timeout)
         self._proven: Memory[tuple[Address, Address, int], Path] = Memory(host, settings.refresh_interval / 3)
+        self._replied: Memory[Address, bool] = Memory(host, settings.refresh_interval / 2)
+        self._failed_at: Memory[Address, float] = Memory(host, 1.5 * settings.refresh_interval)
+        self._one_way: Memory[Address, bool] = Memory(host, ONE_WAY_TIME * settings.refresh_interval)
         self._unpaired: dict[Address, tuple[int, bytes, Timer]] = {}
         self._sequence = host.random.getrandbits(32)
 
@@ -79,9 +83,20 @@ class Paths:
             handle = self._on_query if packet.kind == PATH_QUERY else self._on_data
             handle(packet._replace(path=(*packet.path, self._host.address)))
 
+    def on_unicast_failed(self, neighbour: Address) -> None:
+        """One that is heard, and deaf to our replies in two refreshes in a row, has a one-way link."""
+        if self._replied.get(neighbour):
+            now, before = self._host.now(), self._failed_at.get(neighbour)
+            if before is None:
+                self._failed_at.add(neighbour, now)
+            elif now - before > self._settings.refresh_interval / 2:
+                self._one_way.add(neighbour, True)
+
     def _on_query(self, packet: Routed) -> None:
         """Beyond its first copy, a node repeats those that came a wholly different way."""
         host, settings, key = self._host, self._settings, (packet.path[0], packet.sequence)
+        if self._one_way.get(packet.path[-2]):
+            return
         query = self._queries.get(key) or self._queries.add(key, Query())
         if (
             host.is_member(packet.group)
@@ -119,6 +134,7 @@ class Paths:
             self._branches.add(key, branches)
         if position:
             self._host.counters["control_frames"] += 1
+            self._replied.add(reply.path[position - 1], True)
             self._host.unicast(reply.path[position - 1], reply.encode())
 
     def _on_data(self, packet: Routed) -> None:

@@ -73,6 +73,9 @@ class Odmrp(RoutingProtocol[OdmrpSettings]):
         else:
             self._paths.on_routed(packet)
 
+    def on_unicast_failed(self, neighbour: Address) -> None:
+        self._paths.on_unicast_failed(neighbour)
+
     def _release(self, group: Address) -> None:
         """Spread over the time that they waited, since a burst of broadcasts would collide with its own repeats."""
         if source := self._sources.get(group):

@@ -16,6 +16,7 @@ from meshair.protocols.olsr.routing import calculate_routes
 from meshair.protocols.olsr.settings import DUP_HOLD_TIME, OlsrSettings
 from meshair.protocols.olsr.topology import TopologyBase
 from meshair.protocols.olsr.wire import Message
+from meshair.protocols.paths import BestPath
 
 T = TypeVar("T")
 FLOOD_TTL = 255
@@ -40,6 +41,7 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         self._ansn = host.random.getrandbits(16)
         self._advertised: list[Address] = []
         self._advertise_until = -inf
+        self._paths: dict[Address, BestPath] = {}
         self._sure_from = host.now() + 3 * settings.tc_interval
         self._hello_alarm = Alarm(host, self._send_hellos)
         self._tc_alarm = Alarm(host, self._send_floods)
@@ -51,6 +53,10 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         # ETX: time for a first estimate of each link, and for a TC that carries it.
         least = 5 * settings.hello_interval + settings.tc_interval if settings.metric == "etx" else 0.0
         return least, 3 * settings.hello_interval + 2 * settings.tc_interval
+
+    @classmethod
+    def poll_interval(cls, settings: OlsrSettings) -> float:
+        return settings.max_jitter / 4
 
     def start(self) -> None:
         now, random = self.host.now(), self.host.random
@@ -139,6 +145,7 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         validity = wire.decode_time(message.vtime)
         if message.type == self._tc_type:
             changed = self.topology.on_tc(now, message.originator, validity, wire.decode_tc(message.body, self._lq))
+            changed = changed and (self._route_alarm.time < inf or self._bears_on_routes(message.originator))
         elif message.type == wire.MID:
             changed = self.topology.on_mid(message.originator, now + validity, wire.decode_mid(message.body))
         elif message.type == wire.HNA:
@@ -147,6 +154,21 @@ class Olsr(RoutingProtocol[OlsrSettings]):
             return
         self._note(now, changed)
         self._expiry_alarm.ring_by(now + validity)
+
+    def _bears_on_routes(self, originator: Address) -> bool:
+        """Whether its links, as they are now, alter a best path or offer a better one. Most news does neither."""
+        paths, links = self._paths, self.topology.advertisements[originator].links.values
+        if (via := paths.get(originator)) is None:
+            return False
+        if any(
+            node not in paths or via.cost + cost < paths[node].cost
+            for node, cost in links.items()
+            if node != self._own[0]
+        ):
+            return True
+        return any(
+            path.last_hop == originator and via.cost + links.get(node, inf) != path.cost for node, path in paths.items()
+        )
 
     # Upkeep
 
@@ -168,7 +190,9 @@ class Olsr(RoutingProtocol[OlsrSettings]):
             self._expiry_alarm.ring_by(max(deadline, now + self.settings.hello_interval / 16))
 
     def _update_routes(self) -> None:
-        routes = calculate_routes(self.host.now(), self._own, self._own_networks, self.neighbourhood, self.topology)
+        self._paths, routes = calculate_routes(
+            self.host.now(), self._own, self._own_networks, self.neighbourhood, self.topology
+        )
         self.host.replace_routes(routes)
 
     # Sending

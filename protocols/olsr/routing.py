@@ -8,7 +8,7 @@ from meshair.protocols.api import Route
 from meshair.protocols.olsr.neighbourhood import Neighbourhood
 from meshair.protocols.olsr.settings import WILL_NEVER
 from meshair.protocols.olsr.topology import TopologyBase
-from meshair.protocols.paths import shortest_paths
+from meshair.protocols.paths import BestPath, shortest_paths
 
 
 def calculate_routes(
@@ -17,7 +17,7 @@ def calculate_routes(
     own_networks: Container[tuple[Address, int]],
     neighbourhood: Neighbourhood,
     topology: TopologyBase,
-) -> list[Route]:
+) -> tuple[dict[Address, BestPath], list[Route]]:
     neighbours = neighbourhood.symmetric
     graph: dict[Address, Mapping[Address, float]] = {
         address: advertisement.links.values for address, advertisement in topology.advertisements.items()
@@ -31,7 +31,8 @@ def calculate_routes(
     graph[own[0]] = {address: link.cost for address, link in best_links.items()}
 
     routes: dict[Address, Route] = {}
-    for address, path in shortest_paths(graph, own[0]).items():
+    paths = shortest_paths(graph, own[0])
+    for address, path in paths.items():
         link = best_links[path.first_hop]
         routes[address] = Route(address, link.address, path.hops, path.cost, link.interface)
     for address, neighbour in neighbours.items():
@@ -50,4 +51,4 @@ def calculate_routes(
         route = routes.get(gateway)
         if route and key not in own_networks and (key not in table or (route.cost or 0) < (table[key].cost or 0)):
             table[key] = route._replace(destination=network, prefix_length=prefix_length)
-    return list(table.values())
+    return paths, list(table.values())

@@ -24,8 +24,8 @@ class Recorder:
         self.clock.run_until(1000 * SECOND)
         return self.air.counters
 
-    def frame_received(self, node, frame):
-        self.received.append((self.clock.now / MICROSECOND, frame.sender, node, frame))
+    def frame_received(self, nodes, frame):
+        self.received += [(self.clock.now / MICROSECOND, frame.sender, node, frame) for node in nodes]
 
     def frame_finished(self, frame, outcome):
         self.finished.append((self.clock.now / MICROSECOND, outcome, frame))

@@ -8,23 +8,10 @@ from pathlib import Path
 import pytest
 
 from meshair.netns.processes import Process
-from tests.support import MESHAIR, ROOT, chain, link, meshair, meshair_json, wait_for
+from tests.support import MESHAIR, ROOT, chain, link, meshair, meshair_json, traces_of, wait_for
 
 pytestmark = pytest.mark.root
 STATIC = {"name": "static"}
-
-
-def traces_of(name):
-    """Namespaces, mounts, state and processes."""
-    found = [*Path("/run/netns").glob(f"{name}[-@]*"), *Path("/run/meshair").glob(name)]
-    found += [line for line in Path("/proc/mounts").read_text().splitlines() if f"/{name}/" in line]
-    for entry in Path("/proc").glob("[0-9]*"):
-        try:
-            if name.encode() in (entry / "cmdline").read_bytes().split(b"\0"):
-                found.append(entry)
-        except OSError:
-            continue
-    return found
 
 
 def host_state():

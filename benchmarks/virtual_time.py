@@ -1,0 +1,63 @@
+"""CPU time beside ns-3's on a 10 x 10 grid, turn and turn about; and the cost of a frame at 100 and 1,000 nodes.
+
+Run from the checkout: .venv/bin/python -m benchmarks.virtual_time [ROUNDS]
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+from statistics import median
+
+from meshair.cli.terminal import print_table
+from meshair.lab.scenario_file import load_experiment
+from meshair.lab.sim.run import run_virtual
+from tests.peers import build_peer
+
+GRID = Path(__file__).with_name("grid.toml")
+
+
+def timed(*command: str | Path) -> tuple[str, float]:
+    """Of the whole process, with its start."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return output, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def beside_ns3(program: Path, protocol: str, rounds: int) -> list[object]:
+    flows = ",".join(flow[end][1:] for flow in tomllib.loads(GRID.read_text())["flow"] for end in ("from", "to"))
+    times = []
+    for _ in range(rounds):
+        output, ours = timed(sys.executable, "-m", "meshair", "run", GRID, "--sim", "--json", "--protocol", protocol)
+        counts, theirs = timed(program, f"--protocol={protocol}", f"--flows={flows}")
+        times.append((ours, theirs, ours / theirs))
+    result, (sent, delivered, frames) = json.loads(output), map(int, counts.split())
+    share = sum(flow["delivered"] for flow in result["flows"]) / sum(flow["sent"] for flow in result["flows"])
+    our_frames = result["air"]["frames"] + result["warmup"]["frames"]
+    return [protocol, *map(median, zip(*times, strict=True)), 100 * share, 100 * delivered / sent, our_frames, frames]
+
+
+def frame_cost(protocol: str, tens: int, moving: bool) -> float:
+    """Microseconds. Each ten nodes in a row have a flow along them."""
+    columns = min(tens, 40)
+    flows = [{"from": f"n{10 * n + 1}", "to": f"n{10 * n + 10}"} for n in range(tens)]
+    overrides = {"protocol.name": protocol, "topology.rows": 10 * tens // columns, "topology.columns": columns}
+    overrides |= {"flow": flows, "warmup": 15 * (protocol == "olsr"), "duration": 10}
+    started = time.process_time()
+    result = run_virtual(load_experiment(GRID, overrides | ({"mobility.model": "waypoint"} if moving else {})))
+    return 1e6 * (time.process_time() - started) / (result["air"]["frames"] + result["warmup"]["frames"])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as directory:
+        peer, rounds = build_peer("ns3_grid", Path(directory)), int(sys.argv[1]) if sys.argv[1:] else 3
+        rows = [beside_ns3(peer, protocol, rounds) for protocol in ("olsr", "aodv") if rounds]
+    print_table(["", "CPU s", "ns-3's", "ratio", "delivered %", "ns-3's", "frames", "ns-3's"], rows)
+    print("\nprotocol: microseconds a frame at 100 and 1,000 nodes")
+    for protocol, moving in (("aodv", False), ("aodv", True), ("oprah", False), ("olsr", False)):
+        small, large = (frame_cost(protocol, tens, moving) for tens in (10, 100))
+        print(f"{protocol}{', moving' * moving}: {small:.0f}, {large:.0f}; ratio {large / small:.2f}", flush=True)

@@ -1,0 +1,76 @@
+// benchmarks/grid.toml in ns-3. Prints packets sent, packets delivered, and frames.
+//   --protocol=olsr|aodv   --flows=1,100,10,91,...   (pairs of nodes, from 1)
+#include <ns3/aodv-module.h>
+#include <ns3/applications-module.h>
+#include <ns3/core-module.h>
+#include <ns3/internet-module.h>
+#include <ns3/mobility-module.h>
+#include <ns3/olsr-module.h>
+#include <ns3/wifi-module.h>
+
+#include <iostream>
+#include <sstream>
+
+using namespace ns3;
+
+static uint64_t frames = 0;
+
+static void CountFrame(Ptr<const Packet>, double) { frames++; }
+
+int main(int argc, char** argv) {
+    std::string protocol = "olsr", flows;
+    CommandLine arguments;
+    arguments.AddValue("protocol", "", protocol);
+    arguments.AddValue("flows", "", flows);
+    arguments.Parse(argc, argv);
+
+    NodeContainer nodes(100);
+    MobilityHelper mobility;
+    mobility.SetPositionAllocator("ns3::GridPositionAllocator", "DeltaX", DoubleValue(100), "DeltaY", DoubleValue(100),
+                                  "GridWidth", UintegerValue(10));
+    mobility.Install(nodes);
+
+    YansWifiChannelHelper channel;
+    channel.SetPropagationDelay("ns3::ConstantSpeedPropagationDelayModel");
+    channel.AddPropagationLoss("ns3::RangePropagationLossModel", "MaxRange", DoubleValue(160));
+    YansWifiPhyHelper phy;
+    phy.SetChannel(channel.Create());
+    WifiHelper wifi;
+    wifi.SetStandard(WIFI_STANDARD_80211b);
+    StringValue rate("DsssRate11Mbps");
+    wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "DataMode", rate, "ControlMode", rate,
+                                 "NonUnicastMode", rate);
+    WifiMacHelper mac;
+    mac.SetType("ns3::AdhocWifiMac");
+    NetDeviceContainer devices = wifi.Install(phy, mac, nodes);
+
+    InternetStackHelper stack;
+    stack.SetIpv6StackInstall(false);
+    if (protocol == "olsr") stack.SetRoutingHelper(OlsrHelper());
+    else stack.SetRoutingHelper(AodvHelper());
+    stack.Install(nodes);
+    Ipv4InterfaceContainer addresses = Ipv4AddressHelper("10.44.0.0", "255.255.255.0").Assign(devices);
+    NeighborCacheHelper().PopulateNeighborCache();
+
+    const uint32_t packets = 600;
+    std::vector<Ptr<UdpServer>> servers;
+    std::istringstream list(flows);
+    uint32_t source, destination;
+    for (char comma; list >> source >> comma >> destination; list >> comma) {
+        uint16_t port = 20000 + servers.size();
+        servers.push_back(DynamicCast<UdpServer>(UdpServerHelper(port).Install(nodes.Get(destination - 1)).Get(0)));
+        UdpClientHelper client(addresses.GetAddress(destination - 1), port);
+        client.SetAttribute("MaxPackets", UintegerValue(packets));
+        client.SetAttribute("Interval", TimeValue(MilliSeconds(100)));
+        client.SetAttribute("PacketSize", UintegerValue(512));
+        client.Install(nodes.Get(source - 1)).Start(Seconds(30) + MicroSeconds(9700 * servers.size()));
+    }
+    Config::ConnectWithoutContext("/NodeList/*/DeviceList/*/$ns3::WifiNetDevice/Phy/PhyTxBegin", MakeCallback(&CountFrame));
+
+    Simulator::Stop(Seconds(91));
+    Simulator::Run();
+    uint64_t delivered = 0;
+    for (auto& server : servers) delivered += server->GetReceived();
+    std::cout << packets * servers.size() << " " << delivered << " " << frames << "\n";
+    Simulator::Destroy();
+}
