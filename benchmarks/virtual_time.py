@@ -12,6 +12,7 @@ import time
 import tomllib
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from meshair.cli.terminal import print_table
 from meshair.lab.scenario_file import load_experiment
@@ -19,6 +20,14 @@ from meshair.lab.sim.run import run_virtual
 from tests.peers import build_peer
 
 GRID = Path(__file__).with_name("grid.toml")
+# A flood of the whole network is ten times as long in the larger one, which changes what its frames are.
+LOCAL_AODV = {"protocol": {"name": "aodv", "net_diameter": 12}}
+SCALED: dict[str, dict[str, Any]] = {
+    "AODV, floods of 12 hops": LOCAL_AODV,
+    "the same, moving": LOCAL_AODV | {"mobility.model": "waypoint"},
+    "AODV": {"protocol.name": "aodv", "duration": 3},
+    "OLSR, its first 12 s": {"protocol.name": "olsr", "duration": 11},
+}
 
 
 def timed(*command: str | Path) -> tuple[str, float]:
@@ -41,23 +50,22 @@ def beside_ns3(program: Path, protocol: str, rounds: int) -> list[object]:
     return [protocol, *map(median, zip(*times, strict=True)), 100 * share, 100 * delivered / sent, our_frames, frames]
 
 
-def frame_cost(protocol: str, tens: int, moving: bool) -> float:
-    """Microseconds. Each ten nodes in a row have a flow along them."""
+def frame_cost(overrides: dict[str, Any], tens: int) -> float:
+    """Microseconds, setting up included. Each ten nodes in a row have a flow along them."""
     columns = min(tens, 40)
     flows = [{"from": f"n{10 * n + 1}", "to": f"n{10 * n + 10}"} for n in range(tens)]
-    overrides = {"protocol.name": protocol, "topology.rows": 10 * tens // columns, "topology.columns": columns}
-    overrides |= {"flow": flows, "warmup": 15 * (protocol == "olsr"), "duration": 10}
+    size = {"topology.rows": 10 * tens // columns, "topology.columns": columns, "flow": flows}
     started = time.process_time()
-    result = run_virtual(load_experiment(GRID, overrides | ({"mobility.model": "waypoint"} if moving else {})))
-    return 1e6 * (time.process_time() - started) / (result["air"]["frames"] + result["warmup"]["frames"])
+    result = run_virtual(load_experiment(GRID, {"warmup": 0, "duration": 5, **size, **overrides}))
+    return 1e6 * (time.process_time() - started) / int(result["air"]["frames"] + result["warmup"]["frames"])
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as directory:
-        peer, rounds = build_peer("ns3_grid", Path(directory)), int(sys.argv[1]) if sys.argv[1:] else 3
-        rows = [beside_ns3(peer, protocol, rounds) for protocol in ("olsr", "aodv") if rounds]
+        peer, rounds = build_peer("ns3_grid", Path(directory)), int(sys.argv[1]) if sys.argv[1:] else 2
+        rows = [beside_ns3(peer, protocol, rounds) for protocol in ("olsr", "aodv")]
     print_table(["", "CPU s", "ns-3's", "ratio", "delivered %", "ns-3's", "frames", "ns-3's"], rows)
-    print("\nprotocol: microseconds a frame at 100 and 1,000 nodes")
-    for protocol, moving in (("aodv", False), ("aodv", True), ("oprah", False), ("olsr", False)):
-        small, large = (frame_cost(protocol, tens, moving) for tens in (10, 100))
-        print(f"{protocol}{', moving' * moving}: {small:.0f}, {large:.0f}; ratio {large / small:.2f}", flush=True)
+    print("\nMicroseconds a frame at 100 and 1,000 nodes", flush=True)
+    for name, overrides in SCALED.items():
+        small, large = (frame_cost(overrides, tens) for tens in (10, 100))
+        print(f"{name}: {small:.0f}, {large:.0f}; ratio {large / small:.2f}", flush=True)

@@ -69,24 +69,28 @@ def plan_sweep(path: Path, spec: SweepSpec, *, real: bool = False) -> list[Job]:
         seeds: Sequence[int] = range(1, spec.seeds + 1) if isinstance(spec.seeds, int) else spec.seeds
         if not 0 < (runs := len(seeds) * prod(map(len, axes.values()))) <= MAX_RUNS:
             raise SettingError(f"the sweep has {runs:,} runs: give it from 1 to {MAX_RUNS:,}")
-        files: dict[str, bytes] = {}
-        points = list(_points(base, is_bare, spec, axes, files, real))
+        points = list(_points(base, is_bare, spec, axes, real))
     return [
         replace(point, labels={**point.labels, "seed": seed}, document={**point.document, "seed": seed})
-        for seed in dict.fromkeys(seeds)
-        for point in points
+        for number, seed in enumerate(dict.fromkeys(seeds))
+        for point, most in points
+        if number < most
     ]
 
 
 def _points(
-    base: dict[str, Any], is_bare: bool, spec: SweepSpec, axes: dict[str, Axis], files: dict[str, bytes], real: bool
-) -> Iterator[Job]:
+    base: dict[str, Any], is_bare: bool, spec: SweepSpec, axes: dict[str, Axis], real: bool
+) -> Iterator[tuple[Job, int]]:
+    """Each with the most seeds that it is to have."""
+    files: dict[str, bytes] = {}
     rivals = [keys["protocol.name"] for axis in axes.values() for keys in axis.values() if "protocol.name" in keys]
     for labels in product(*axes.values()):
         document = deepcopy(base)
         overrides: dict[str, Any] = {}
         for keys in (spec.set, *(axis[label] for axis, label in zip(axes.values(), labels, strict=True))):
             overrides |= deepcopy(keys)
+        if type(most := overrides.pop("max_seeds", MAX_RUNS)) is not int:
+            raise SettingError("sweep.vary: max_seeds must be a whole number")
         apply_overrides(document, overrides | ({} if real else {"medium": "radio"}), rivals)
         experiment = experiment_from(deepcopy(document), [], is_bare=is_bare)
         if is_bare and "flow" not in document:
@@ -94,7 +98,7 @@ def _points(
         for name in set(input_files(document)) - files.keys():
             files[name] = Path(name).read_bytes()
         needed = {name: files[name] for name in input_files(document)}
-        yield Job(dict(zip(axes, labels, strict=True)), document, needed, real)
+        yield Job(dict(zip(axes, labels, strict=True)), document, needed, real), most
 
 
 def _axis(name: str, values: Any) -> Axis:
