@@ -51,8 +51,8 @@ def plots(sweeps: Mapping[str, Tables]) -> Iterator[Plot]:
         [],
         ["side"],
     )
-    for metric in ("mean_hops", "delivery"):
-        yield Plot(metric, "As Figure 3.", "bars", sweeps["westphal-fading"].runs, metric, "channel", ["protocol"])
+    for metric, caption in (("mean_hops", "As Figure 3."), ("delivery", "What arrives in those runs.")):
+        yield Plot(metric, caption, "bars", sweeps["westphal-fading"].runs, metric, "channel", ["protocol"])
     moving = [{**row, "max_speed": row["mobility.max_speed"]} for row in sweeps["westphal-speed"].runs]
     yield Plot("speed", "As Figure 4.", "lines", moving, "mean_hops", "max_speed")
 

@@ -126,6 +126,9 @@ def _lines(axes: Axes, plot: Plot, series: list[list[Row]]) -> None:
             "capsize": 2,
         }
         axes.errorbar(xs, means, errors if any(errors) else None, color=colour, linestyle=dash, label="line", **style)
+    low, high = axes.get_ylim()
+    if "y" not in plot.log and high - low < 0.2 * high:  # else noise would look like a trend
+        axes.set_ylim(0.9 * low, 1.1 * high)
     ticks = sorted({row[plot.x] for rows in series for row in rows})
     if "x" in plot.log:
         axes.set_xscale("log", base=2)

@@ -164,3 +164,11 @@ def test_protocols_are_compared_in_one_table_and_reported(scenario_file, tmp_pat
 def test_the_first_version_of_a_sweep_opens(tmp_path):
     meshair("report", ROOT / "tests/lab/sweep-v1", "--out", tmp_path)
     assert "<td>static</td><td>2</td>" in (tmp_path / "report.html").read_text()
+
+
+def test_a_case_can_have_fewer_seeds_than_the_rest(scenario_file, tmp_path):
+    cases = {"few": {"max_seeds": 1, "radio.rate": 2}, "all": {}}
+    path = scenario_file(duration=1, topology=chain("ab"), sweep={"seeds": 3, "vary": {"case": cases}})
+    meshair("sweep", path, "--out", tmp_path / "out", "--jobs", 1)
+    runs = pandas.read_csv(tmp_path / "out/runs.csv")
+    assert runs.groupby("case")["seed"].apply(list).to_dict() == {"few": [1], "all": [1, 2, 3]}
