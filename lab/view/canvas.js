@@ -110,12 +110,16 @@ export class Drawing {
     stroke(this.path.slice(1).map((node, i) => [this.path[i], node]), PATH, 4);
     for (const node of this.forwarders) disc(node, size + 6, `${FORWARDER}77`);
     if (this.node !== null) disc(this.node, size + 9, "#1b1b1b22");
-    pen.font = "12px system-ui, sans-serif";
+    pen.setLineDash([]);
+    // A white outline keeps a name legible across links.
+    Object.assign(pen, { font: "12px system-ui, sans-serif", strokeStyle: "#fff", lineWidth: 3, lineJoin: "round" });
     for (const node of visible) {
       const isOnPath = this.path.includes(node);
       disc(node, size, this.off.includes(node) ? FAINT : isOnPath ? PATH : INK);
       if (visible.length <= MAX_NAMED || isOnPath || node === this.node) {
-        pen.fillText(this.names[node], points[node][0] + size + 3, points[node][1] - size - 1);
+        const label = [this.names[node], points[node][0] + size + 3, points[node][1] - size - 1];
+        pen.strokeText(...label);
+        pen.fillText(...label);
       }
     }
   }

@@ -50,7 +50,7 @@ int main(int argc, char** argv) {
     else stack.SetRoutingHelper(AodvHelper());
     stack.Install(nodes);
     Ipv4InterfaceContainer addresses = Ipv4AddressHelper("10.44.0.0", "255.255.255.0").Assign(devices);
-    NeighborCacheHelper().PopulateNeighborCache();
+    NeighborCacheHelper().PopulateNeighborCache(addresses);
 
     const uint32_t packets = 600;
     std::vector<Ptr<UdpServer>> servers;
