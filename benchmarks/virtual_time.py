@@ -20,12 +20,10 @@ from meshair.lab.sim.run import run_virtual
 from tests.peers import build_peer
 
 GRID = Path(__file__).with_name("grid.toml")
-# A flood of the whole network is ten times as long in the larger one, which changes what its frames are.
-LOCAL_AODV = {"protocol": {"name": "aodv", "net_diameter": 12}}
 SCALED: dict[str, dict[str, Any]] = {
-    "AODV, floods of 12 hops": LOCAL_AODV,
-    "the same, moving": LOCAL_AODV | {"mobility.model": "waypoint"},
+    "OPRAH": {"protocol.name": "oprah", "duration": 3},
     "AODV": {"protocol.name": "aodv", "duration": 3},
+    "AODV, moving": {"protocol.name": "aodv", "duration": 3, "mobility.model": "waypoint"},
     "OLSR, its first 12 s": {"protocol.name": "olsr", "duration": 11},
 }
 
@@ -50,14 +48,15 @@ def beside_ns3(program: Path, protocol: str, rounds: int) -> list[object]:
     return [protocol, *map(median, zip(*times, strict=True)), 100 * share, 100 * delivered / sent, our_frames, frames]
 
 
-def frame_cost(overrides: dict[str, Any], tens: int) -> float:
-    """Microseconds, setting up included. Each ten nodes in a row have a flow along them."""
+def frame_cost(overrides: dict[str, Any], tens: int) -> tuple[float, float]:
+    """Microseconds, setting up included; and receptions a frame. Each ten nodes in a row have a flow along them."""
     columns = min(tens, 40)
     flows = [{"from": f"n{10 * n + 1}", "to": f"n{10 * n + 10}"} for n in range(tens)]
     size = {"topology.rows": 10 * tens // columns, "topology.columns": columns, "flow": flows}
     started = time.process_time()
     result = run_virtual(load_experiment(GRID, {"warmup": 0, "duration": 5, **size, **overrides}))
-    return 1e6 * (time.process_time() - started) / int(result["air"]["frames"] + result["warmup"]["frames"])
+    seconds, frames = time.process_time() - started, result["air"]["frames"]
+    return 1e6 * seconds / frames, sum(node["received"] for node in result["nodes"]) / frames
 
 
 if __name__ == "__main__":
@@ -65,7 +64,9 @@ if __name__ == "__main__":
         peer, rounds = build_peer("ns3_grid", Path(directory)), int(sys.argv[1]) if sys.argv[1:] else 2
         rows = [beside_ns3(peer, protocol, rounds) for protocol in ("olsr", "aodv")]
     print_table(["", "CPU s", "ns-3's", "ratio", "delivered %", "ns-3's", "frames", "ns-3's"], rows)
-    print("\nMicroseconds a frame at 100 and 1,000 nodes", flush=True)
+    rows = []
     for name, overrides in SCALED.items():
-        small, large = (frame_cost(overrides, tens) for tens in (10, 100))
-        print(f"{name}: {small:.0f}, {large:.0f}; ratio {large / small:.2f}", flush=True)
+        before, large, *after = (frame_cost(overrides, tens) for tens in (10, 100, 10, 10))
+        small = sorted([before, *after])[1]
+        rows.append([name, small[0], large[0], large[0] / small[0], small[1], large[1]])
+    print_table(["", "us a frame, 100 nodes", "1,000", "ratio", "receptions a frame, 100", "1,000"], rows)

@@ -157,6 +157,8 @@ class TableChannel(Channel):
 
 
 class DiscChannel(Channel):
+    _inside, _fringe = Path(1.0), Path(0.0)
+
     def __init__(self, topology: Topology, radio: RadioSettings) -> None:
         super().__init__(topology, radio)
         assert radio.range and radio.sense_range
@@ -168,9 +170,8 @@ class DiscChannel(Channel):
         self._paths.clear()
 
     def _trace(self, sender: int, rate: float) -> Iterator[tuple[int, Path]]:
-        inside, fringe = Path(1.0), Path(0.0)
         for receiver, distance in self._geometry.near(sender).items():
-            yield receiver, inside if distance <= self._range else fringe
+            yield receiver, self._inside if distance <= self._range else self._fringe
 
 
 class PathLossChannel(Channel):

@@ -11,26 +11,26 @@ from meshair.emulator.phy import ACK_SIZE, DATA_OVERHEAD, PHYS
 NEVER = -1
 
 
+@dataclass(slots=True, eq=False)
 class Station:
-    def __init__(self, index: int, queue: TransmitQueue, cw: int, now: int) -> None:
-        self.index = index
-        self.queue = queue
-        self.frame: Frame | None = None  # the one being served
-        self.contending = False  # `frame` waits for the medium, not for its end or its ACK
-        self.cw = cw
-        self.backoff = 0  # slots left at `count_from`
-        self.skipped_backoff = False
-        self.count_from = now - SECOND  # when the interframe space ends, as long as `busy` is 0
-        self.access_at = NEVER
-        self.defer_until = now - SECOND  # NAV, EIFS and the ACK timeout, each with its interframe space
-        self.busy = 0  # transmissions sensed, its own among them
-        self.sensed_at = NEVER  # when it can first notice the present busy period
-        self.transmitting = False
-        self.signals = 0
-        self.energy = 0.0
-        self.receiving: Transmission | None = None
-        self.receiving_power = 0.0
-        self.garbled = False
+    index: int
+    queue: TransmitQueue
+    cw: int
+    count_from: int  # when the interframe space ends, as long as `busy` is 0
+    defer_until: int  # NAV, EIFS and the ACK timeout, each with its interframe space
+    frame: Frame | None = None  # the one being served
+    contending: bool = False  # `frame` waits for the medium, not for its end or its ACK
+    backoff: int = 0  # slots left at `count_from`
+    skipped_backoff: bool = False
+    access_at: int = NEVER
+    busy: int = 0  # transmissions sensed, its own among them
+    sensed_at: int = NEVER  # when it can first notice the present busy period
+    transmitting: bool = False
+    signals: int = 0
+    energy: float = 0.0
+    receiving: "Transmission | None" = None
+    receiving_power: float = 0.0
+    garbled: bool = False
 
 
 @dataclass(slots=True)
@@ -52,8 +52,10 @@ class Dcf(Mac):
         self.phy = PHYS[channel.radio.standard]
         self._difs, self._eifs, self._slot = self.phy.difs, self.phy.eifs, self.phy.slot
         self._acks: dict[float, tuple[float, int]] = {}
+        long_ago = clock.now - SECOND
         self._stations = [
-            Station(index, TransmitQueue(self.queue_limit), self.phy.cw_min, clock.now) for index in range(channel.size)
+            Station(index, TransmitQueue(self.queue_limit), self.phy.cw_min, long_ago, long_ago)
+            for index in range(channel.size)
         ]
 
     def send(self, frame: Frame) -> None:
