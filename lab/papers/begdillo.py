@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from meshair.lab.papers.claims import ABOVE_ONE, BELOW_ONE, Claim, in_percent, ratio
+from meshair.lab.papers.claims import ABOVE_ONE, BELOW_ONE, Claim, in_percent, ratio, with_common_seeds
 from meshair.lab.report.figures import Plot
 from meshair.lab.sweep.tables import Row, Tables, where
 
@@ -55,7 +55,7 @@ def claims(sweeps: Mapping[str, Tables]) -> Iterator[Claim]:
 
 
 def plots(sweeps: Mapping[str, Tables]) -> Iterator[Plot]:
-    runs = sweeps["begdillo"].runs
+    runs = with_common_seeds(sweeps["begdillo"].runs, "case")
     for name, (title, usual, figure) in FIGURES.items():
         rows = [{**row, title: usual} for row in where(runs, case="usual")]
         rows += [{**row, title: int(row["case"].split()[1])} for row in runs if row["case"].startswith(name)]

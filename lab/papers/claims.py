@@ -57,3 +57,9 @@ def in_percent(change: Estimate, sign: int = 1) -> Estimate:
     value, *ends = (None if each is None else sign * 100 * (each - 1) for each in change[:3])
     low, high = ends[::sign]
     return Estimate(value, low, high, change.samples)
+
+
+def with_common_seeds(rows: Sequence[Row], axis: str) -> list[Row]:
+    """For a curve, in which a point with seeds of its own would be a kink."""
+    seeds = set.intersection(*({row["seed"] for row in group} for group in grouped(rows, [axis]).values()))
+    return [row for row in rows if row["seed"] in seeds]

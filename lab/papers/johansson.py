@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from meshair.lab.papers.claims import ABOVE_ONE, BELOW_ONE, Claim, in_percent, near, ratio
+from meshair.lab.papers.claims import ABOVE_ONE, BELOW_ONE, Claim, in_percent, near, ratio, with_common_seeds
 from meshair.lab.report.figures import Plot
 from meshair.lab.statistics import mean_of
-from meshair.lab.sweep.tables import Row, Tables, where
+from meshair.lab.sweep.tables import Row, Tables, grouped, where
 
 TITLE = "Johansson et al. 2004: AODV with variable data rates"
 ASSUMPTIONS = (
@@ -43,6 +43,7 @@ def claims(sweeps: Mapping[str, Tables]) -> Iterator[Claim]:
 
 def plots(sweeps: Mapping[str, Tables]) -> Iterator[Plot]:
     runs = [{**row, "N_RREQ": row["n_rreq"], "metric": "1/R"} for row in _rows(sweeps)]
+    runs = [row for rows in grouped(runs, ["nodes"]).values() for row in with_common_seeds(rows, "n_rreq")]
     level = [{**row, "N_RREQ": end, "metric": "standard"} for row in where(runs, n_rreq="standard") for end in (1, 64)]
     rows = [row for row in runs if row["n_rreq"] != "standard"] + level
     rows = [{**row, "replies": "destination only" if row["destination_only"] else "any node"} for row in rows]
@@ -56,10 +57,8 @@ def _rows(sweeps: Mapping[str, Tables]) -> list[Row]:
     return [
         {
             **row,
-            "nodes": (count := row["topology.count"]),
             "destination_only": row["protocol.destination_only"],
-            "routing_packets_per_route": row["routing_packets"] / (count * (count - 1)),
+            "routing_packets_per_route": row["routing_packets"] / (row["nodes"] * (row["nodes"] - 1)),
         }
-        for tables in sweeps.values()
-        for row in tables.runs
+        for row in sweeps["johansson"].runs
     ]

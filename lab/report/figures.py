@@ -44,6 +44,7 @@ TITLES = {
     "round_trip_delay_ms": "round-trip delay (ms)",
     "transmissions_per_delivery": "transmissions a delivery",
     "lost_collision": "collisions",
+    "N_RREQ": "N_RREQ",
     "requests_sent": "RREQs sent",
     "setup_time_ms": "route set-up time (ms)",
     "routing_packets_per_route": "routing packets a route",

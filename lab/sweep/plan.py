@@ -87,10 +87,12 @@ def _points(
     for labels in product(*axes.values()):
         document = deepcopy(base)
         overrides: dict[str, Any] = {}
+        most = MAX_RUNS
         for keys in (spec.set, *(axis[label] for axis, label in zip(axes.values(), labels, strict=True))):
             overrides |= deepcopy(keys)
-        if type(most := overrides.pop("max_seeds", MAX_RUNS)) is not int:
-            raise SettingError("sweep.vary: max_seeds must be a whole number")
+            if type(limit := overrides.pop("max_seeds", most)) is not int or limit < 1:
+                raise SettingError("sweep.vary: max_seeds must be a whole number above 0")
+            most = min(most, limit)
         apply_overrides(document, overrides | ({} if real else {"medium": "radio"}), rivals)
         experiment = experiment_from(deepcopy(document), [], is_bare=is_bare)
         if is_bare and "flow" not in document:
