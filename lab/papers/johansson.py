@@ -9,8 +9,8 @@ from meshair.lab.sweep.tables import Row, Tables, grouped, where
 
 TITLE = "Johansson et al. 2004: AODV with variable data rates"
 ASSUMPTIONS = (
-    "The ground is flat, with a path-loss exponent of 4. Away from the edges, a node has ln(N) + 5 neighbours at 256 kb/s, "
-    "the rate of broadcasts.",
+    "The ground is flat, with a path-loss exponent of 4. Away from the edges, a node has ln(N) + 5 neighbours at "
+    "256 kb/s, the rate of broadcasts.",
     "Slots last 5 ms. Each pair starts at a random time, and then sends a small packet every 2.5 s.",
     "The 100 s and AODV's timers are stretched 100 times. Otherwise requests swamp 32 nodes, where the report has no "
     "queues.",
