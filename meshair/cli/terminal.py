@@ -83,6 +83,8 @@ def progress_display(prefix: str = "") -> Iterator[Progress]:
 def _cell(value: Any) -> str:
     if value is None:
         return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:,.2f}"
     return f"{value:,}" if isinstance(value, int) else printable(str(value))
