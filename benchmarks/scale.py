@@ -47,6 +47,8 @@ def main(file: str, *settings: str) -> None:
     hops, first, second = diameter(file, list(settings))
     try:
         status, seconds = meshair("up", file, "--json", *(f"--set={each}" for each in settings))
+        if "error" in status:
+            sys.exit(status["error"])
         nodes, warmup = status["nodes"], status["warmup"]
         print(f"{len(nodes)} nodes up in {seconds:.1f} s, of which {warmup['seconds']:.1f} s are the warm-up: {warmup}")
         time.sleep(max(0.0, 30 - warmup["seconds"]))

@@ -15,6 +15,7 @@ from pathlib import Path
 from meshair.netns import namespace, syscalls
 from meshair.netns.namespace import NamespaceError, signals_held
 from meshair.netns.processes import Process, processes_with_hosts_file, terminate
+from meshair.netns.scheduling import overseeing
 from meshair.netns.users import ROOTS_STATE, check_private, state_root
 
 IP_NETNS = Path("/run/netns")
@@ -109,7 +110,7 @@ class Ledger:
 
     def clear(self, rescue: Callable[[], None] | None = None) -> None:
         """`rescue` is called when the processes have ended, and their files are still there."""
-        with signals_held():
+        with signals_held(), overseeing():
             for _ in range(2):  # one of them may have started another meanwhile
                 ours = [process for role, process in self.processes().items() if role != BUILDER]
                 terminate([*ours, *processes_with_hosts_file(self.hosts_file)])

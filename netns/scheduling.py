@@ -1,21 +1,27 @@
 """Asks the kernel for punctuality. Every request may be refused, and lapses with the process."""
 
+import fcntl
 import os
 import resource
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from math import log
+from pathlib import Path
 
 from meshair.netns import syscalls
 
-NICENESS = -5
+NICENESS, OVERSEERS_NICENESS = -5, -20
+CROWD, WEIGHT_STEP = 40, 1.25  # processes; what a step of niceness does to the share of a core
 LONGEST_RUN = 200_000  # microseconds without sleeping
 
 
-def be_punctual() -> None:
+def be_punctual(peers: int = 1) -> None:
+    """More peers than a CROWD share its weight, so that the user's shell still runs when they overload the machine."""
+    niceness = NICENESS + round(log(max(1, peers / CROWD), WEIGHT_STEP))
     syscalls.prctl(syscalls.PR_SET_TIMERSLACK, 1)
     with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, 0, NICENESS)
+        os.setpriority(os.PRIO_PROCESS, 0, niceness)
 
 
 def preempt_others() -> None:
@@ -29,6 +35,30 @@ def preempt_others() -> None:
         with suppress(OSError, ValueError):
             resource.setrlimit(resource.RLIMIT_RTTIME, (LONGEST_RUN, resource.RLIM_INFINITY))
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+
+
+@contextmanager
+def overseeing() -> Iterator[None]:
+    """Hundreds of punctual processes would otherwise starve the one that waits for them."""
+    before = os.getpriority(os.PRIO_PROCESS, 0)
+    with ExitStack() as held:
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, 0, OVERSEERS_NICENESS)
+            held.callback(os.setpriority, os.PRIO_PROCESS, 0, before)
+        yield
+
+
+@contextmanager
+def gate_closed(path: Path) -> Iterator[None]:
+    """Those that `wait_at_gate` go on when the block ends, or this process does."""
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as gate:
+        fcntl.flock(gate, fcntl.LOCK_EX)
+        yield
+
+
+def wait_at_gate(path: Path) -> None:
+    with suppress(FileNotFoundError), path.open("rb") as gate:
+        fcntl.flock(gate, fcntl.LOCK_SH)
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from meshair.lab.storage import create_file
 from meshair.netns.ledger import Ledger
 from meshair.netns.namespace import NamespaceError, inside
 from meshair.netns.processes import fork
+from meshair.netns.scheduling import gate_closed, overseeing
 from meshair.netns.users import gain_privileges
 from meshair.netns.veth import Attachment, attach_nodes
 from meshair.protocols.address import format_address
@@ -55,8 +56,12 @@ def built_network(
         network = _describe(experiment, ledger)
         air = _wire(experiment, network, progress)
         _start_processes(experiment, network, air, progress, keep, pcap)
-        network.save()
-        yield network, _warm_up(experiment, network, progress)
+        with overseeing():
+            for role in (DIRECTOR, *(node.role for node in network.nodes)):
+                network.await_start(role, network.file(role, "monitor").exists)
+            network.save()
+            warmup = _warm_up(experiment, network, progress)
+        yield network, warmup
         if keep:
             ledger.leave_standing()
             kept = True
@@ -167,11 +172,10 @@ def _start_processes(
         start(RECORDER, "meshair-record", air, partial(_record, network, pcap.absolute()))
         network.await_start(RECORDER, network.file(RECORDER, "listening").exists)
     start(DIRECTOR, "meshair-director", air, Director(experiment, network, detach).serve)
-    for number in range(len(roles)):
-        start_daemon(experiment, network, number, detach=detach)
-        progress("starting the daemons", (number + 1) / len(roles))
-    for role in (DIRECTOR, *roles):
-        network.await_start(role, network.file(role, "monitor").exists)
+    with gate_closed(network.file(DIRECTOR, "gate")):  # or the first daemons' work would hold up the last one's start
+        for number in range(len(roles)):
+            start_daemon(experiment, network, number, detach=detach)
+            progress("starting the daemons", (number + 1) / len(roles))
 
 
 def _serve_medium(experiment: Experiment, network: Network, pcap: Path | None) -> None:

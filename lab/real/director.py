@@ -18,7 +18,7 @@ from meshair.lab.experiment import Experiment
 from meshair.lab.real.network import DIRECTOR, MEDIUM, Network
 from meshair.lab.real.programs import Application, supervise_router
 from meshair.netns.processes import fork, terminate
-from meshair.netns.scheduling import be_punctual
+from meshair.netns.scheduling import be_punctual, wait_at_gate
 from meshair.protocols.program import ProgramSettings
 from meshair.protocols.settings import load_settings
 
@@ -39,7 +39,8 @@ def start_daemon(experiment: Experiment, network: Network, number: int, *, detac
     )
 
     def work() -> None:
-        be_punctual()
+        wait_at_gate(network.file(DIRECTOR, "gate"))
+        be_punctual(len(network.nodes))
         if isinstance(config.settings, ProgramSettings):
             supervise_router(network, node, config.settings)
         else:
