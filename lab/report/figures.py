@@ -141,7 +141,7 @@ def _side_by_side(axes: Axes, plot: Plot, series: list[list[Row]]) -> list[tuple
     """For each category and series: the place, width, colour and values."""
     categories = list(dict.fromkeys(row.get(plot.x) for rows in series for row in rows))
     labels = [str(category) for category in categories] if plot.x and len(categories) <= MAX_NAMED else []
-    axes.set_xticks(range(len(labels)), labels, rotation=90 if len("".join(labels)) > 45 else 0)
+    axes.set_xticks(range(len(labels)), labels, rotation=90 if len("".join(labels)) > 50 else 0)
     axes.grid(visible=False, axis="x")
     width = 0.8 / len(series)
     return [
