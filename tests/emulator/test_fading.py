@@ -119,7 +119,7 @@ def test_fades_and_movement_depend_on_neither_the_traffic_nor_the_warm_up():
         return seen
 
     assert course(0, 1) == course(7 * SECOND + 13, 40)
-    assert len({tuple(paths.values()) for paths in course(0, 1)}) == 20
+    assert len({repr(paths) for paths in course(0, 1)}) == 20
 
 
 def test_signal_fading_is_refused_where_there_are_no_signal_levels():

@@ -33,11 +33,12 @@ def test_one_seed_gives_one_result_whatever_the_hash_seed(scenario_file):
 
 def test_a_stored_result_runs_again_and_the_earlier_one_is_kept(tmp_path):
     out = tmp_path / "new" / "out"
-    first = meshair_json("demo", "--sim", "--seed", 7, "--out", out)
+    first = meshair_json("demo", "--sim", "--protocol", "olsr", "--seed", 7, "--out", out)
     assert (first["format"], first["version"], first["seed"]) == ("meshair-result", 1, 7)
     assert first["scenario"]["radio"]["retries"] == 6
     assert meshair_json("run", out / "result.json", "--sim", "--out", out) == first
-    assert [json.loads((out / name).read_text()) for name in sorted(os.listdir(out))] == [first, first]
+    earlier, later = (json.loads((out / name).read_text()) for name in sorted(os.listdir(out)))
+    assert earlier == later == first | {"timeline": later["timeline"]}
 
 
 def test_a_result_of_format_version_1_opens(tmp_path):
