@@ -4,7 +4,6 @@ Run from the checkout: sudo .venv/bin/python -m benchmarks.scale [freifunk-leipz
 """
 
 import json
-import re
 import subprocess
 import sys
 import time
@@ -17,6 +16,8 @@ from meshair.protocols.paths import etx_graph, shortest_paths
 
 NAME = "scale"
 GRID = [str(Path(__file__).with_name("grid.toml")), "topology.columns=25", "warmup=0"]
+# One at a time, since ping gives up if there is no route when it starts.
+PINGS = 'for each in $(seq 50); do ping -c1 -W1 "$1"; sleep 0.4; done'
 
 
 def meshair(command: str, *arguments: str) -> tuple[Any, float]:
@@ -53,12 +54,11 @@ def main(file: str, *settings: str) -> None:
         print(f"{len(nodes)} nodes up in {seconds:.1f} s, of which {warmup['seconds']:.1f} s are the warm-up: {warmup}")
         time.sleep(max(0.0, 30 - warmup["seconds"]))
         daemons, medium = [node["pid"] for node in nodes], [status["medium"]["pid"]]
-        before = cpu_seconds(daemons), cpu_seconds(medium)
-        output, seconds = meshair(
-            "exec", nodes[first]["name"], "--", "ping", "-c50", "-i0.2", "-w15", nodes[second]["address"]
-        )
+        before, started = (cpu_seconds(daemons), cpu_seconds(medium)), time.monotonic()
+        output, _ = meshair("exec", nodes[first]["name"], "--", "sh", "-c", PINGS, "sh", nodes[second]["address"])
+        seconds = time.monotonic() - started
         loads = [(cpu_seconds(pids) - then) / seconds for pids, then in zip((daemons, medium), before, strict=True)]
-        print(f"Across {hops} hops:", *re.findall(r"\d+ packets transmitted, \d+ received|avg.*", output))
+        print(f"Across {hops} hops: {output.count('bytes from')} of 50 pings answered")
         print(f"Cores in use: daemons {loads[0]:.2f}, medium {loads[1]:.2f}")
         print(f"MB (PSS) a node, with the medium: {sum(map(megabytes, daemons + medium)) / len(nodes):.1f}")
         print("Timing since the start:", meshair("status", "--json")[0]["timing"])
