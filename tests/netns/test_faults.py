@@ -10,8 +10,10 @@ from random import Random
 
 import pytest
 
+from meshair.lab.real import build
 from meshair.netns.ledger import Ledger
-from tests.support import MESHAIR, QUICK_OLSR, chain, flow, link, meshair, meshair_json, traces_of, wait_for
+from meshair.netns.namespace import NamespaceError
+from tests.support import MESHAIR, QUICK_OLSR, chain, experiment, flow, link, meshair, meshair_json, traces_of, wait_for
 
 pytestmark = pytest.mark.root
 
@@ -110,6 +112,19 @@ def test_neighbours_take_no_room_in_the_table_that_all_namespaces_share(mesh):
     net["n1"].run("ping", "-c1", "n4")
     entries = json.loads(net["n1"].run("ip", "-4", "-j", "neighbour", "show", "nud", "all", "dev", "wlan0").stdout)
     assert [entry["state"] for entry in entries] == [["PERMANENT"]] * 4
+
+
+def test_a_network_that_would_overflow_the_neighbour_table_is_refused_beforehand(network_name, monkeypatch, tmp_path):
+    (limit := tmp_path / "gc_thresh3").write_text("1024\n")
+    monkeypatch.setattr(build, "NEIGHBOUR_LIMIT", limit)
+    name = network_name()
+    moving = experiment(topology={"generator": "grid", "rows": 18, "columns": 18}, mobility={"model": "waypoint"})
+    with (
+        pytest.raises(NamespaceError, match=r"1,024.*sysctl net.ipv4.neigh.default.gc_thresh3=\d+"),
+        build.built_network(moving, name, print, keep=False),
+    ):
+        pass
+    assert not traces_of(name)
 
 
 def test_slowdown_stretches_time_and_results_stay_in_scenario_time(scenario_file):
