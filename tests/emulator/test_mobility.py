@@ -63,6 +63,7 @@ def test_eel_losses_change_with_time(tmp_path):
 @pytest.mark.parametrize(
     "data",
     [NS2.replace("\n", "\r\n").encode("utf-16"), NS2.replace(" ", "\t ").upper().encode(), gzip.compress(NS2.encode())],
+    ids=["utf-16", "tabs and capitals", "gzip"],
 )
 def test_a_trace_as_people_save_it(tmp_path, data):
     (tmp_path / "trace").write_bytes(data)
