@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas
 import pytest
 
+from meshair.netns.ledger import BUILDER, Ledger
 from tests.support import MESHAIR, ROOT, chain, flow, link, meshair, meshair_json, wait_for
 
 USER = ROOT / "tests/lab/user_protocols.py"
@@ -115,10 +116,8 @@ def test_real_runs_take_turns_on_the_cores_and_an_overloaded_one_is_flagged(scen
     ]
 
     def is_over():
-        builders = [
-            path.read_text().split()[0] for path in Path("/run/meshair").glob("run*/processes") if path.exists()
-        ]
-        ours = [pid for pid in builders if str(tmp_path).encode() in _command_line(pid)]
+        builders = filter(None, (ledger.processes().get(BUILDER) for ledger in Ledger.all()))
+        ours = [builder for builder in builders if str(tmp_path).encode() in _command_line(builder.pid)]
         assert len(ours) <= 1
         return all(each.poll() is not None for each in sweeps)
 
