@@ -6,7 +6,8 @@
 #include <ns3/internet-module.h>
 #include <ns3/mobility-module.h>
 #include <ns3/olsr-module.h>
-#include <ns3/wifi-module.h>
+
+#include "radio.h"
 
 #include <iostream>
 #include <sstream>
@@ -30,19 +31,7 @@ int main(int argc, char** argv) {
                                   "GridWidth", UintegerValue(10));
     mobility.Install(nodes);
 
-    YansWifiChannelHelper channel;
-    channel.SetPropagationDelay("ns3::ConstantSpeedPropagationDelayModel");
-    channel.AddPropagationLoss("ns3::RangePropagationLossModel", "MaxRange", DoubleValue(160));
-    YansWifiPhyHelper phy;
-    phy.SetChannel(channel.Create());
-    WifiHelper wifi;
-    wifi.SetStandard(WIFI_STANDARD_80211b);
-    StringValue rate("DsssRate11Mbps");
-    wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "DataMode", rate, "ControlMode", rate,
-                                 "NonUnicastMode", rate);
-    WifiMacHelper mac;
-    mac.SetType("ns3::AdhocWifiMac");
-    NetDeviceContainer devices = wifi.Install(phy, mac, nodes);
+    NetDeviceContainer devices = InstallRadios(nodes);
 
     InternetStackHelper stack;
     stack.SetIpv6StackInstall(false);
