@@ -10,7 +10,6 @@ import struct
 import termios
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -19,6 +18,7 @@ from meshair.daemon.feedback import LINK_RATE, REPORT
 from meshair.daemon.interfaces import IP_RECVTTL, DaemonError, enlarge_buffers, receive_with_ttl
 from meshair.daemon.kernel_routes import KernelRoutes
 from meshair.daemon.lateness import Lateness
+from meshair.daemon.reading import Reader, drain
 from meshair.daemon.sysctl import router_settings
 from meshair.daemon.traffic_watch import TrafficWatch
 from meshair.daemon.tun import create_tun, joined_groups, share_address
@@ -28,7 +28,6 @@ from meshair.protocols.ip import FIRST_MULTICAST, NETWORK_CONTROL, UDP_OVERHEAD,
 
 log = logging.getLogger(__name__)
 
-READS_PER_WAKE = 64
 QUEUE_POLL_INTERVAL = 0.0005
 FEEDBACK_PATIENCE = 5.0  # a frame that the host dropped is never reported
 STUCK_TIME = 0.1
@@ -81,7 +80,7 @@ class LinuxHost(Host):
             feedback = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
             feedback.bind(str(feedback_path))
             feedback_path.chmod(0o600)
-            self._watch(feedback.fileno(), self._read_feedback, cleanup)
+            cleanup.callback(Reader(feedback.fileno(), self._read_feedback).close)
             self._feedback = feedback
         for interface in self.interfaces if protocol.watches_traffic else ():
             cleanup.callback(TrafficWatch(interface, protocol.port, protocol.on_traffic, self.slowdown).close)
@@ -159,38 +158,6 @@ class LinuxHost(Host):
 
     # Receiving
 
-    def _watch(self, descriptor: int, read_one: Callable[[], None], cleanup: ExitStack, pause: float = 0.0) -> None:
-        """With a `pause`, it reads at that interval for as long as it finds something."""
-        loop = self._loop
-        polls: list[asyncio.TimerHandle] = []
-
-        def wake() -> None:
-            loop.remove_reader(descriptor)
-            poll()
-
-        def poll() -> None:
-            polls[:] = [loop.call_later(pause, poll)]  # first, so that a fault in the protocol does not end the polling
-            if self._drain(read_one) in (0, READS_PER_WAKE):
-                polls.pop().cancel()
-                loop.add_reader(descriptor, wake)
-
-        def stop() -> None:
-            loop.remove_reader(descriptor)
-            for timer in polls:
-                timer.cancel()
-
-        os.set_blocking(descriptor, False)
-        loop.add_reader(descriptor, wake if pause else partial(self._drain, read_one))
-        cleanup.callback(stop)
-
-    def _drain(self, read_one: Callable[[], None]) -> int:
-        for count in range(READS_PER_WAKE):
-            try:
-                read_one()
-            except BlockingIOError:
-                return count
-        return READS_PER_WAKE
-
     def _open_udp(self, index: int, port: int, cleanup: ExitStack) -> None:
         name = self.interfaces[index].name
         udp = cleanup.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
@@ -213,12 +180,11 @@ class LinuxHost(Host):
             self.datagrams_read += 1
             if sender not in self._own:  # Linux loops broadcasts back
                 if self._feedback and sender not in self._link_rates:  # its rate was sent before its frame
-                    self._drain(self._read_feedback)
+                    drain(self._read_feedback)
                 self._datagram_arrived(payload, sender, Arrival(index, ttl))
 
-        self._watch(
-            udp.fileno(), read_one, cleanup, self.protocol.poll_interval(self.protocol.settings) * self.slowdown
-        )
+        pause = self.protocol.poll_interval(self.protocol.settings) * self.slowdown
+        cleanup.callback(Reader(udp.fileno(), read_one, pause).close)
 
     def _open_tun(self, overhead: int, cleanup: ExitStack) -> None:
         radio = self.interfaces[0]
@@ -237,7 +203,7 @@ class LinuxHost(Host):
             if packet[0] >> 4 == 4:
                 self.protocol.on_ip_packet(packet)
 
-        self._watch(tun, read_one, cleanup)
+        cleanup.callback(Reader(tun, read_one).close)
 
     def _route_to_tun(self) -> None:
         radio, device = self.interfaces[0], socket.if_nametoindex(self._tun_name)
