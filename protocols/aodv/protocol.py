@@ -63,7 +63,7 @@ class Aodv(RoutingProtocol[AodvSettings]):
     def on_packet(self, payload: bytes, sender: Address, arrival: Arrival) -> None:
         message = wire.decode(payload)
         self._links.on_message(sender, arrival.interface, message)
-        if self._searches.silent_until and self._is_rebooting:  # any route learnt now might lead back through this node
+        if self._is_rebooting:  # any route learnt now might lead back through this node
             if isinstance(message, wire.Request):
                 self.discovery.catch_up(message)
             return
