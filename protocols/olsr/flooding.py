@@ -1,20 +1,16 @@
 """The duplicate set (3.4) and the packing of messages into packets (3.5)."""
 
-from dataclasses import dataclass
 from math import inf
 
 from meshair.protocols.api import Host, Timer
 from meshair.protocols.olsr.settings import DUP_HOLD_TIME
-from meshair.protocols.olsr.wire import PACKET_HEADER, Message, encode_message, encode_packet
+from meshair.protocols.olsr.wire import PACKET_HEADER, encode_packet
 
 MAX_DUPLICATES = 65_536
+ALL_INTERFACES = -1
 
-
-@dataclass(slots=True)
-class Duplicate:
-    time: float
-    retransmitted: bool = False
-    interfaces: int = 0  # a bit each
+Duplicate = tuple[float, int]
+"""D_time, and a bit for each interface on which a further copy needs no look."""
 
 
 class DuplicateSet:
@@ -25,16 +21,24 @@ class DuplicateSet:
         self._old: dict[int, Duplicate] = {}
         self._turn_at = -inf
 
-    def find(self, now: float, message: Message) -> Duplicate | None:
-        key = message.originator << 16 | message.sequence
-        found = self._young.get(key) or self._old.get(key)
-        return found if found is not None and found.time > now else None
-
-    def add(self, now: float, message: Message) -> Duplicate:
+    def sift(
+        self, now: float, messages: list[tuple[int, bytes]], interface: int
+    ) -> list[tuple[int, bytes, int | None]]:
+        """Those that need a look, each with its interface bits, or None if it is new."""
         if now >= self._turn_at or 2 * len(self._young) >= MAX_DUPLICATES:
             self._old, self._young, self._turn_at = self._young, {}, now + DUP_HOLD_TIME
-        added = self._young[message.originator << 16 | message.sequence] = Duplicate(now + DUP_HOLD_TIME)
-        return added
+        young, old = self._young, self._old
+        sifted: dict[int, tuple[int, bytes, int | None]] = {}  # a packet can hold one message twice
+        for key, data in messages:
+            found = young.get(key) or old.get(key)
+            if found is None or found[0] <= now:
+                sifted[key] = key, data, None
+            elif not found[1] >> interface & 1:
+                sifted[key] = key, data, found[1]
+        return list(sifted.values())
+
+    def put(self, key: int, duplicate: Duplicate) -> None:
+        self._young[key] = duplicate
 
 
 class Outbox:
@@ -50,8 +54,7 @@ class Outbox:
         self._size = 0
         self._timer: Timer | None = None
 
-    def add(self, message: Message) -> None:
-        data = encode_message(message)
+    def add(self, data: bytes) -> None:
         if self._size + len(data) > self._room:
             self.flush()
         self._messages.append(data)

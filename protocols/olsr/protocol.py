@@ -9,14 +9,13 @@ from meshair.protocols.address import Address, netmask
 from meshair.protocols.alarm import Alarm
 from meshair.protocols.api import Arrival, Host, Neighbour, RoutingProtocol
 from meshair.protocols.olsr import wire
-from meshair.protocols.olsr.flooding import DuplicateSet, Outbox
-from meshair.protocols.olsr.links import SILENCE, Link
+from meshair.protocols.olsr.flooding import ALL_INTERFACES, DuplicateSet, Outbox
+from meshair.protocols.olsr.links import SILENCE
 from meshair.protocols.olsr.neighbourhood import Neighbourhood
-from meshair.protocols.olsr.routing import calculate_routes
+from meshair.protocols.olsr.routing import RoutingTable
 from meshair.protocols.olsr.settings import DUP_HOLD_TIME, OlsrSettings
 from meshair.protocols.olsr.topology import TopologyBase
 from meshair.protocols.olsr.wire import Message
-from meshair.protocols.paths import BestPath
 
 T = TypeVar("T")
 FLOOD_TTL = 255
@@ -41,12 +40,12 @@ class Olsr(RoutingProtocol[OlsrSettings]):
         self._ansn = host.random.getrandbits(16)
         self._advertised: list[Address] = []
         self._advertise_until = -inf
-        self._paths: dict[Address, BestPath] = {}
+        self._table = RoutingTable(host, self._own_networks, self.neighbourhood, self.topology)
         self._sure_from = host.now() + 3 * settings.tc_interval
         self._hello_alarm = Alarm(host, self._send_hellos)
         self._tc_alarm = Alarm(host, self._send_floods)
         self._expiry_alarm = Alarm(host, self._expire)
-        self._route_alarm = Alarm(host, self._update_routes)
+        self._route_alarm = Alarm(host, self._table.update)
 
     @classmethod
     def settling(cls, settings: OlsrSettings) -> tuple[float, float]:
@@ -79,22 +78,25 @@ class Olsr(RoutingProtocol[OlsrSettings]):
     def on_packet(self, payload: bytes, sender: Address, arrival: Arrival) -> None:
         """3.4."""
         now, interface = self.host.now(), arrival.interface
-        packet_sequence, messages = wire.decode_packet(payload)
-        link = self.neighbourhood.links.get((interface, sender))
-        for message in messages:
-            if message.originator in self._own:
+        packet_sequence, messages = wire.split_packet(payload)
+        flooded = []
+        for key, data, interfaces in self._duplicates.sift(now, messages, interface):
+            message = wire.decode_message(data)
+            kind, _, originator, ttl, _, _, _ = message
+            if originator in self._own:
                 self._check_own(now, message)
+            elif not ttl:
                 continue
-            if not message.ttl:
-                continue
-            if message.type == self._hello_type:
+            elif kind == self._hello_type:
                 self._on_hello(now, message, sender, interface)
-                link = self.neighbourhood.links.get((interface, sender))
-            elif message.type == wire.HELLO or message.type == wire.LQ_HELLO:
+            elif kind == wire.HELLO or kind == wire.LQ_HELLO:
                 self.host.counters["hello_of_other_metric"] += 1
-            elif link is not None:
-                self._on_flooded(now, message, link)
+            else:
+                flooded.append((key, data, interfaces, message))
+        link = self.neighbourhood.links.get((interface, sender))
         if link is not None:
+            if flooded and (neighbour := self.neighbourhood.symmetric.get(link.main_address)):
+                self._on_flooded(now, flooded, interface, neighbour.selector_time > now)
             link.on_packet(now, packet_sequence)
             if self.settings.hysteresis:
                 self._note(now, self.neighbourhood.update_status(now, link))
@@ -119,56 +121,38 @@ class Olsr(RoutingProtocol[OlsrSettings]):
             self._note(now, self.neighbourhood.on_hello(now, link, validity, hello))
             self._expiry_alarm.ring_by(now + (SILENCE * hello.htime if self.settings.hysteresis else validity))
 
-    def _on_flooded(self, now: float, message: Message, link: Link) -> None:
+    def _on_flooded(
+        self, now: float, flooded: list[tuple[int, bytes, int | None, Message]], interface: int, from_selector: bool
+    ) -> None:
         """3.4, step 3, and the default forwarding algorithm of 3.4.1."""
-        neighbour = self.neighbourhood.symmetric.get(link.main_address)
-        if neighbour is None:
-            return
-        duplicate = self._duplicates.find(now, message)
-        if duplicate is None:
-            self._process(now, message)
-            duplicate = self._duplicates.add(now, message)
         # The RFC lets the first copy decide. Over lossy links that copy is often a stray from a node that did not
         # select us, and the flood dies. With ETX, as in olsrd, a selector's later copy is still relayed.
-        if duplicate.retransmitted or (duplicate.interfaces >> link.interface & 1 and not self._lq):
-            return
-        duplicate.interfaces |= 1 << link.interface
-        duplicate.time = now + DUP_HOLD_TIME
-        if neighbour.selector_time > now and message.ttl > 1:
-            duplicate.retransmitted = True
-            kind, vtime, originator, ttl, hop_count, sequence, body = message
-            relayed = Message(kind, vtime, originator, ttl - 1, min(255, hop_count + 1), sequence, body)
-            for outbox in self._outboxes:
-                outbox.add(relayed)
+        time, here = now + DUP_HOLD_TIME, 0 if self._lq else 1 << interface
+        heard, retransmitted = (time, here), (time, ALL_INTERFACES)
+        for key, data, interfaces, message in flooded:
+            if interfaces is None:
+                self._process(now, message)
+            if from_selector and message.ttl > 1:
+                self._duplicates.put(key, retransmitted)
+                for outbox in self._outboxes:
+                    outbox.add(wire.relayed(data))
+            else:
+                self._duplicates.put(key, (time, interfaces | here) if interfaces else heard)
 
     def _process(self, now: float, message: Message) -> None:
-        validity = wire.decode_time(message.vtime)
-        if message.type == self._tc_type:
-            changed = self.topology.on_tc(now, message.originator, validity, wire.decode_tc(message.body, self._lq))
-            changed = changed and (self._route_alarm.time < inf or self._bears_on_routes(message.originator))
-        elif message.type == wire.MID:
-            changed = self.topology.on_mid(message.originator, now + validity, wire.decode_mid(message.body))
-        elif message.type == wire.HNA:
-            changed = self.topology.on_hna(message.originator, now + validity, wire.decode_hna(message.body))
+        kind, vtime, originator, _, _, _, body = message
+        time = now + wire.decode_time(vtime)
+        if kind == self._tc_type:
+            changed = self.topology.on_tc(now, originator, time, body, self._lq)
+        elif kind == wire.MID:
+            changed = self.topology.on_mid(originator, time, wire.decode_mid(body))
+        elif kind == wire.HNA:
+            changed = self.topology.on_hna(originator, time, wire.decode_hna(body))
         else:
             return
-        self._note(now, changed)
-        self._expiry_alarm.ring_by(now + validity)
-
-    def _bears_on_routes(self, originator: Address) -> bool:
-        """Whether its links, as they are now, alter a best path or offer a better one. Most news does neither."""
-        paths, links = self._paths, self.topology.advertisements[originator].links.values
-        if (via := paths.get(originator)) is None:
-            return False
-        if any(
-            node not in paths or via.cost + cost < paths[node].cost
-            for node, cost in links.items()
-            if node != self._own[0]
-        ):
-            return True
-        return any(
-            path.last_hop == originator and via.cost + links.get(node, inf) != path.cost for node, path in paths.items()
-        )
+        if changed and self._route_alarm.time == inf:
+            self._note(now, changed)
+        self._expiry_alarm.ring_by(time)
 
     # Upkeep
 
@@ -188,12 +172,6 @@ class Olsr(RoutingProtocol[OlsrSettings]):
             changed, deadline = base.expire(now)
             self._note(now, changed)
             self._expiry_alarm.ring_by(max(deadline, now + self.settings.hello_interval / 16))
-
-    def _update_routes(self) -> None:
-        self._paths, routes = calculate_routes(
-            self.host.now(), self._own, self._own_networks, self.neighbourhood, self.topology
-        )
-        self.host.replace_routes(routes)
 
     # Sending
 
@@ -232,9 +210,10 @@ class Olsr(RoutingProtocol[OlsrSettings]):
                 outbox.add(message)
         self._tc_alarm.ring_at(now + settings.tc_interval - self.host.random.uniform(0, settings.max_jitter))
 
-    def _message(self, kind: int, validity: float, ttl: int, body: bytes) -> Message:
+    def _message(self, kind: int, validity: float, ttl: int, body: bytes) -> bytes:
         self._sequence = (self._sequence + 1) & 0xFFFF
-        return Message(kind, wire.encode_time(validity), self.host.address, ttl, 0, self._sequence, body)
+        vtime = wire.encode_time(validity)
+        return wire.encode_message(Message(kind, vtime, self.host.address, ttl, 0, self._sequence, body))
 
     def _split(self, entries: list[T]) -> list[list[T]]:
         """Parts that each fit a packet; one empty part if there are no entries."""

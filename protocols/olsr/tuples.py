@@ -31,14 +31,6 @@ class TupleSet(Generic[K, V]):
         self.values[key] = value
         return True
 
-    def renew(self, count: int, time: float) -> bool:
-        """Give all a new time, if there are that many. Returns whether there were."""
-        if len(self._times) != count:
-            return False
-        self._times = dict.fromkeys(self._times, time)
-        self.deadline = time
-        return True
-
     def remove(self, key: K) -> bool:
         if self._times.pop(key, None) is None:
             return False

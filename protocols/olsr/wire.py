@@ -17,6 +17,8 @@ PERFECT = 255  # LQ and NLQ are 255 times a delivery ratio
 
 PACKET_HEADER = Struct("!HH")
 MESSAGE_HEADER = Struct("!BBHIBBH")
+_MESSAGE_IDENTITY = Struct("!2xHI2xH")  # size, originator, sequence number
+_TTL_OFFSET = 8
 _HELLO_HEADER = Struct("!2xBB")
 _LINK_HEADER = Struct("!BxH")
 _TC_HEADER = Struct("!HH")
@@ -30,8 +32,6 @@ _TIME_CODES = sorted(range(256), key=_TIMES.__getitem__)
 
 
 class Message(NamedTuple):
-    """The body stays packed until it is needed: most messages that a node hears are duplicates."""
-
     type: int
     vtime: int
     originator: Address
@@ -82,24 +82,42 @@ def encode_packet(sequence: int, messages: Iterable[bytes]) -> bytes:
 
 
 @lru_cache(RECENT)
-def decode_packet(data: bytes) -> tuple[int, list[Message]]:
+def split_packet(data: bytes) -> tuple[int, list[tuple[int, bytes]]]:
+    """Its sequence number and its messages, still packed: most are duplicates. Copies of one have the same key."""
     if len(data) < PACKET_HEADER.size + MESSAGE_HEADER.size:
         raise MalformedError("no room for a message")
     length, packet_sequence = PACKET_HEADER.unpack_from(data)
     if length != len(data):
         raise MalformedError("the packet length is wrong")
     messages = []
-    offset = PACKET_HEADER.size
+    offset, header_size = PACKET_HEADER.size, MESSAGE_HEADER.size
     while offset < length:
-        if offset + MESSAGE_HEADER.size > length:
+        if offset + header_size > length:
             raise MalformedError("a message header is cut off")
-        kind, vtime, size, originator, ttl, hop_count, sequence = MESSAGE_HEADER.unpack_from(data, offset)
-        if size < MESSAGE_HEADER.size or offset + size > length:
+        size, originator, sequence = _MESSAGE_IDENTITY.unpack_from(data, offset)
+        if size < header_size or offset + size > length:
             raise MalformedError("a message size is wrong")
-        body = data[offset + MESSAGE_HEADER.size : offset + size]
-        messages.append(Message(kind, vtime, originator, ttl, hop_count, sequence, body))
+        messages.append((originator << 16 | sequence, data[offset : offset + size]))
         offset += size
     return packet_sequence, messages
+
+
+@lru_cache(4 * RECENT)
+def decode_message(data: bytes) -> Message:
+    """One that `split_packet` gave."""
+    kind, vtime, _, originator, ttl, hop_count, sequence = MESSAGE_HEADER.unpack_from(data)
+    return Message(kind, vtime, originator, ttl, hop_count, sequence, data[MESSAGE_HEADER.size :])
+
+
+def decode_packet(data: bytes) -> tuple[int, list[Message]]:
+    packet_sequence, messages = split_packet(data)
+    return packet_sequence, [decode_message(message) for _, message in messages]
+
+
+def relayed(message: bytes) -> bytes:
+    """One hop on. Its TTL must not be 0."""
+    ttl, hop_count = message[_TTL_OFFSET], message[_TTL_OFFSET + 1]
+    return b"%b%c%c%b" % (message[:_TTL_OFFSET], ttl - 1, min(255, hop_count + 1), message[_TTL_OFFSET + 2 :])
 
 
 def encode_hello(hello: Hello, lq: bool) -> bytes:
@@ -138,7 +156,6 @@ def encode_tc(tc: Tc, lq: bool) -> bytes:
     return _TC_HEADER.pack(tc.ansn, _WHOLE_TC if lq else 0) + entries
 
 
-@lru_cache(16 * RECENT)  # a flood takes a while
 def decode_tc(body: bytes, lq: bool) -> Tc:
     if len(body) < _TC_HEADER.size:
         raise MalformedError("a TC is cut off")

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from meshair.protocols import parse_address
 from meshair.protocols.olsr import Olsr, wire
 from meshair.protocols.olsr.mpr import Candidate, select_mprs
+from meshair.protocols.olsr.topology import TopologyBase
 from tests.bench import Bench, address
 
 DIAMOND = [(1, 2), (1, 3), (2, 4), (3, 4), (4, 5)]
@@ -123,7 +124,7 @@ def test_willingness():
 def test_tc_redundancy(redundancy, advertised):
     bench = Bench(Olsr, [(1, 2), (2, 3), (1, 4), (2, 4)], tc_redundancy=redundancy).run(60)
     known = bench.hosts[3].protocol.topology.advertisements.get(address(1))
-    assert sorted(known.links.values if known else []) == list(map(address, advertised))
+    assert sorted(known.costs if known else []) == list(map(address, advertised))
 
 
 def test_hna_leads_to_the_nearest_gateway_until_it_dies():
@@ -189,3 +190,19 @@ def test_a_large_neighbourhood_is_split_over_packets():
     bench.run(8)
     assert max(map(len, bench.hosts[1].sent)) <= 1472
     assert len(bench.hosts[2].routes) == 218
+
+
+def test_the_parts_of_a_long_tc_add_up_and_expire_one_by_one():
+    topology = TopologyBase(reordering_time=15)
+
+    def hear(now, ansn, *nodes):
+        body = wire.encode_tc(wire.Tc(ansn, [(node, 255, 255) for node in nodes]), False)
+        topology.on_tc(now, 1, now + 15, body, False)
+        return sorted(topology.advertisements[1].costs)
+
+    assert [hear(0, 7, 2, 3), hear(1, 7, 4), hear(5, 7, 2, 3)] == [[2, 3], [2, 3, 4], [2, 3, 4]]
+    assert topology.take_news() == {1}
+    assert topology.expire(15.5) == (False, 16)
+    assert topology.expire(16) == (True, 20)
+    assert (sorted(topology.advertisements[1].costs), topology.take_news()) == ([2, 3], {1})
+    assert hear(17, 8, 5) == [5]
