@@ -37,7 +37,8 @@ class HeldPackets:
 
     def release(self, destination: Address) -> list[bytes]:
         packets = self._queues.pop(destination, [])
-        self._bytes -= sum(map(len, packets))
+        for packet in packets:
+            self._bytes -= len(packet)
         return packets
 
     def give_up(self, destination: Address) -> None:

@@ -1,9 +1,8 @@
 """Runs an experiment in virtual time."""
 
-import gc
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,7 @@ from meshair.lab.route_metrics import Routing
 from meshair.lab.scene import describe_air
 from meshair.lab.settling import NextHops, warm_up
 from meshair.lab.sim.host import SimHost, World
+from meshair.lab.sim.memory import HugePages, few_collections
 from meshair.lab.timeline import Timeline
 from meshair.lab.traffic import DRAIN_TIME, Receiver, start_flows
 from meshair.protocols.address import Address
@@ -33,6 +33,7 @@ class Simulation:
         self.clock = Clock()
         self.capture: VirtualCapture | None = None
         self._collisions = CollisionTally(experiment)
+        self._huge_pages = HugePages()
         self._experiment = experiment
         self.channel = experiment.live_channel(self.clock)
         self.air = Air(self.channel, self.clock, experiment.scenario.seed, self)
@@ -63,6 +64,7 @@ class Simulation:
 
     def run_until(self, seconds: float) -> float:
         self.clock.run_until(ceil(seconds * SECOND))
+        self._huge_pages.gather()
         return seconds
 
     def next_hops(self) -> NextHops:
@@ -120,23 +122,12 @@ def run_virtual(
 ) -> Result:
     if experiment.scenario.programs or Program in experiment.protocols:
         raise SettingError("virtual time runs no outside programs: leave out --sim, or the programs")
-    with _few_collections(), ExitStack() as cleanup:
+    with few_collections(), ExitStack() as cleanup:
         simulation = Simulation(experiment)
         if pcap:
             simulation.capture = VirtualCapture(experiment, simulation.clock, pcap, cleanup)
             simulation.air.tap(simulation.capture.record)
         return _run(simulation, experiment, progress, replayable)
-
-
-@contextmanager
-def _few_collections() -> Iterator[None]:
-    """A run makes little cyclic garbage, and Python would search the nodes' large tables for it again and again."""
-    before = gc.get_threshold()
-    gc.set_threshold(200_000, 20, 20)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
 
 
 def _run(simulation: Simulation, experiment: Experiment, progress: Progress, replayable: bool) -> Result:

@@ -83,7 +83,7 @@ class Flooding:
 
     def instructions(self, strategy: int, distance: int = 0) -> Instructions:
         """For a request that this node now sends. A relay keeps to the strategy that the originator chose."""
-        neighbours, distance = self.neighbours(), min(distance, 255)
+        neighbours, distance = self.neighbours() if self._table else (), min(distance, 255)
         if strategy == SELF_PRUNING:
             return Instructions(strategy, distance, neighbours)
         if strategy == SIMPLE or not neighbours:
