@@ -14,9 +14,11 @@ ASSUMPTIONS = (
     "Slots last 5 ms. Each pair starts at a random time, and then sends a small packet every 2.5 s.",
     "The 100 s and AODV's timers are stretched 100 times. Otherwise requests swamp 32 nodes, where the report has no "
     "queues.",
-    "Requests go to the whole network at once. Routing packets a route are all of them over all pairs.",
+    "Requests go to the whole network at once. Routing packets a route are all of them over all pairs, "
+    "those that a full queue drops too.",
 )
 ENOUGH = {8: 4, 16: 8, 32: 16, 64: 4}  # the N_RREQ beyond which the report finds no gain
+NO_GAIN = (0.97, 1.03)
 RISES = {16: (24, 144), 32: (100, 380), 64: (49, 26)}  # % more routing packets; without and with destination-only
 
 
@@ -32,7 +34,7 @@ def claims(sweeps: Mapping[str, Tables]) -> Iterator[Claim]:
             (
                 f"cost, N_RREQ 64 over {ENOUGH[count]}",
                 "no gain",
-                (0.97, 1.03),
+                NO_GAIN,
                 ratio(best, where(only, n_rreq=ENOUGH[count]), cost),
             ),
         ):
@@ -40,6 +42,17 @@ def claims(sweeps: Mapping[str, Tables]) -> Iterator[Claim]:
         for rows, rise, text in zip((anyone, only), RISES.get(count, ()), ("", ", destination-only"), strict=False):
             more = ratio(where(rows, n_rreq=64), where(rows, n_rreq="standard"), "routing_packets_per_route")
             yield Claim(f"{count} nodes: % more routing packets{text}", str(rise), near(rise), in_percent(more))
+    if "johansson-hurried" in sweeps:
+        yield from _hurried_claims(sweeps["johansson-hurried"].runs)
+
+
+def _hurried_claims(runs: list[Row]) -> Iterator[Claim]:
+    anyone, only = ([row for row in runs if row["protocol.destination_only"] == flag] for flag in (False, True))
+    gain = ratio(where(only, n_rreq=64), where(only, n_rreq=ENOUGH[64]), "cost_over_optimum")
+    yield Claim(f"64 nodes, not stretched: cost, N_RREQ 64 over {ENOUGH[64]}", "no gain", NO_GAIN, gain)
+    for rows, rise, text in zip((anyone, only), RISES[64], ("", ", destination-only"), strict=True):
+        more = ratio(where(rows, n_rreq=64), where(rows, n_rreq="standard"), "routing_packets")
+        yield Claim(f"64 nodes, not stretched: % more routing packets{text}", str(rise), near(rise), in_percent(more))
 
 
 def plots(sweeps: Mapping[str, Tables]) -> Iterator[Plot]:
