@@ -42,14 +42,12 @@ class UsableLink:
 class Channel:
     """Nodes are indexes into the topology. `radio` has been through `resolve_radio`."""
 
-    noise = 0.0
-    preamble_sinr = NO_CAPTURE
-    clear_power = 1.0  # of a link that is set by hand
-
     def __init__(self, topology: Topology, radio: RadioSettings) -> None:
         assert radio.rate and radio.broadcast_rate
         self.size = len(topology.nodes)
         self.radio = radio
+        self.noise, self.preamble_sinr = 0.0, NO_CAPTURE
+        self.clear_power = 1.0  # of a link that is set by hand
         self.rate = radio.rate
         self.broadcast_rate = radio.broadcast_rate
         self.cables: list[dict[int, UsableLink]] = [{} for _ in topology.nodes]
@@ -157,12 +155,11 @@ class TableChannel(Channel):
 
 
 class DiscChannel(Channel):
-    _inside, _fringe = Path(1.0), Path(0.0)
-
     def __init__(self, topology: Topology, radio: RadioSettings) -> None:
         super().__init__(topology, radio)
         assert radio.range and radio.sense_range
         self._range = radio.range
+        self._inside, self._fringe = Path(1.0), Path(0.0)
         self._geometry = Geometry([node.position for node in topology.nodes], radio.sense_range)
 
     def move(self, positions: Sequence[Position | None]) -> None:
@@ -177,14 +174,13 @@ class DiscChannel(Channel):
 class PathLossChannel(Channel):
     """The losses come from positions, or from a trace. `headroom` is the dB that fading may add."""
 
-    preamble_sinr = linear(PREAMBLE_SINR)
-
     def __init__(self, topology: Topology, radio: RadioSettings, headroom: float) -> None:
         super().__init__(topology, radio)
         assert radio.sense_threshold is not None and radio.sensitivity is not None and radio.standard
         self._rates = [rate for rate in reversed(RATES[radio.standard]) if rate <= self.rate] or [self.rate]
         weakest = min(radio.sense_threshold, radio.noise - NEGLIGIBLE_BELOW_NOISE)
         self.noise, self._weakest = linear(radio.noise), linear(weakest)
+        self.preamble_sinr = linear(PREAMBLE_SINR)
         self._sensed, self._detected = linear(radio.sense_threshold), linear(radio.sensitivity)
         self._decodable = cache(lambda rate: linear(weakest_decodable(radio, rate)))
         self.clear_power = max(self._detected, self.noise * linear(CLEAR_SNR))

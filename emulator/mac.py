@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import Enum
 from random import Random
 from typing import Any, NamedTuple, Protocol
@@ -27,7 +27,7 @@ class Frame:
     size: int  # of the network-layer packet
     payload: Any  # the MAC never looks inside
     urgent: bool = False
-    note: object = None  # the sender's, for its own use
+    note: Any = None  # the sender's, for its own use
     attempts: int = 0
     delivered: bool = False  # lets the receiver drop the copy that a lost ACK brings
 
@@ -72,8 +72,12 @@ class Counters:
 
     def as_dict(self) -> dict[str, Any]:
         """Many times faster than `asdict`, for a medium that must not pause."""
-        lost = {cause: getattr(self.lost, cause) for cause in Losses.__slots__}
-        return {key: lost if key == "lost" else getattr(self, key) for key in self.__slots__}
+        lost = {cause: getattr(self.lost, cause) for cause in _CAUSES}
+        return {key: lost if key == "lost" else getattr(self, key) for key in _COUNTERS}
+
+
+_CAUSES = [each.name for each in fields(Losses)]
+_COUNTERS = [each.name for each in fields(Counters)]
 
 
 class TransmitQueue:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
+from mypy_extensions import mypyc_attr
+
 from meshair.protocols.address import Address, netmask
 from meshair.protocols.ip import UDP_OVERHEAD
 from meshair.protocols.wire import MalformedError
@@ -80,6 +82,7 @@ class NoSettings:
 SettingsT = TypeVar("SettingsT")
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class RoutingProtocol(Generic[SettingsT]):
     """Subclass this, and override the events that matter. No event handler is called from within another."""
 
@@ -164,6 +167,7 @@ class RoutingProtocol(Generic[SettingsT]):
         return ()
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Host(ABC):
     """All that a protocol can do."""
 

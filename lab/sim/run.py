@@ -7,6 +7,8 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
+from mypy_extensions import mypyc_attr
+
 from meshair.emulator.air import Air
 from meshair.emulator.changes import NODE_ACTIONS, Change
 from meshair.emulator.clock import SECOND, Clock
@@ -28,6 +30,7 @@ from meshair.protocols.program import Program
 from meshair.protocols.settings import SettingError
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Simulation:
     def __init__(self, experiment: Experiment) -> None:
         self.clock = Clock()

@@ -6,6 +6,7 @@ import shutil
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 
 from meshair import __version__
 from meshair.cli.terminal import print_json, print_table
@@ -26,7 +27,7 @@ class MissingError(Exception):
 
 def doctor_command(arguments: Namespace) -> int:
     checks: list[tuple[str, bool, Callable[[], str]]] = [
-        ("meshair", True, lambda: f"{__version__}, Python {platform.python_version()}, {os.cpu_count()} cores"),
+        ("meshair", True, _version),
         *((f"radio {radio.name}", False, partial(_radio, radio)) for radio in find_radios()),
         ("privileges", True, _privileges),
         ("namespaces and veth", True, partial(_in_trial_node, lambda: "a trial node was built and removed")),
@@ -53,6 +54,11 @@ def doctor_command(arguments: Namespace) -> int:
             "\nReal networks and virtual time both work here." if ready else "\nOnly virtual time (--sim) works so far."
         )
     return 0 if ready else 1
+
+
+def _version() -> str:
+    build = "compiled" if find_spec("meshair._compiled__mypyc") else "not compiled"
+    return f"{__version__}, {build}, Python {platform.python_version()}, {os.cpu_count()} cores"
 
 
 def _radio(radio: Radio) -> str:

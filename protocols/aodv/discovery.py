@@ -106,7 +106,7 @@ class Discovery:
             self._repeat(request, way, ttl - 1, handled)
         else:
             return
-        handled.copies, handled.cost = handled.copies + 1, way.cost
+        handled.copies, handled.cost = handled.copies + 1, float(way.cost)
 
     def on_reply(self, reply: Reply, link: Offer) -> None:
         """6.7."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
+from mypy_extensions import mypyc_attr
+
 from meshair.protocols import ip
 from meshair.protocols.address import Address
 from meshair.protocols.aodv import wire
@@ -18,6 +20,7 @@ JUST_USED = 0.5  # seconds; such a route is repaired at once, and others when a 
 MAX_REPAIR_SHARE = 0.3  # of NET_DIAMETER
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Aodv(RoutingProtocol[AodvSettings]):
     Settings = AodvSettings
     port = wire.PORT

@@ -5,6 +5,8 @@ from ipaddress import IPv4Network
 from math import inf
 from typing import TypeVar
 
+from mypy_extensions import mypyc_attr
+
 from meshair.protocols.address import Address, netmask
 from meshair.protocols.alarm import Alarm
 from meshair.protocols.api import Arrival, Host, Neighbour, RoutingProtocol
@@ -22,6 +24,7 @@ FLOOD_TTL = 255
 OWN_WINDOW = 1024  # messages
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Olsr(RoutingProtocol[OlsrSettings]):
     Settings = OlsrSettings
     port = wire.PORT

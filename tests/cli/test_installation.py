@@ -1,4 +1,7 @@
-"""A fresh checkout, a wheel and a git URL each run the demo. These tests fetch packages with pip."""
+"""A fresh checkout, a wheel and a git URL each run the demo, and a compiled build agrees.
+
+These tests fetch packages with pip.
+"""
 
 import json
 import os
@@ -70,3 +73,35 @@ def test_an_installed_meshair_runs_the_demo(checkout, tmp_path, origin):
         shutil.copy(ROOT / "examples/ci/test_mesh.py", project)
         run(tmp_path / "venv/bin/pip", "install", "pytest")
         assert "1 passed" in run(tmp_path / "venv/bin/pytest", cwd=project).stdout
+
+
+@pytest.mark.timeout(600)
+def test_a_compiled_meshair_gives_the_same_results_and_takes_users_protocols(checkout, tmp_path):
+    need("gcc")
+    run(sys.executable, "-m", "venv", tmp_path / "venv")
+    unoptimised = {"MESHAIR_COMPILE": "1", "MYPYC_OPT_LEVEL": "0"}  # builds in half the time
+    run(tmp_path / "venv/bin/pip", "install", checkout, env=os.environ | unoptimised)
+    compiled = tmp_path / "venv/bin/meshair"
+    assert ", compiled" in run(compiled, "doctor", cwd="/").stdout
+    (mine := tmp_path / "mine.py").write_text(
+        "from meshair.protocols.olsr import Olsr\n"
+        "class Counting(Olsr):\n"
+        "    def on_packet(self, payload, sender, arrival):\n"
+        "        self.host.counters['heard'] += 1\n"
+        "        super().on_packet(payload, sender, arrival)\n"
+    )
+    for example, *options in (
+        ("path_loss.toml", "--protocol=olsr", "--set=protocol.metric=etx"),
+        ("chain.toml", f"--protocol={mine}:Counting"),
+        ("chain.toml", "--protocol=aodv", "--set=radio.mac=tdma"),
+        ("chain.toml", f"--protocol={ROOT}/examples/first_to_hear.py:FirstToHear"),
+        ("oprah_fading.toml", "--protocol=aodv"),
+        ("opportunistic.toml",),
+    ):
+        arguments = ("run", ROOT / "examples" / example, "--sim", "--json", "--set=duration=2", *options)
+        plain = run(sys.executable, "-m", "meshair", *arguments).stdout
+        assert run(compiled, *arguments, cwd="/").stdout == plain
+        assert json.loads(plain)["flows"][0]["delivered"]
+        assert ('"heard"' in plain) == (f"--protocol={mine}:Counting" in options)
+    demo = run(compiled, "demo", "--json", "--protocol=olsr", "--set=duration=1", cwd="/")
+    assert json.loads(demo.stdout)["flows"][0]["delivered"]
