@@ -1,6 +1,7 @@
-"""CPU time beside ns-3's on a 10 x 10 grid, turn and turn about; and the cost of a frame at 100 and 1,000 nodes.
+"""CPU time beside ns-3's on a 10 x 10 grid, turn and turn about.
 
-Run from the checkout: .venv/bin/python -m benchmarks.virtual_time [ROUNDS]
+Run from the checkout: .venv/bin/python -m benchmarks.virtual_time [ROUNDS [PYTHON ...]]
+Each PYTHON has another build of meshair, such as a compiled one, which takes its turn too.
 """
 
 import json
@@ -8,24 +9,15 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 from meshair.cli.terminal import print_table
-from meshair.lab.scenario_file import load_experiment
-from meshair.lab.sim.run import run_virtual
 from tests.peers import build_peer
 
 GRID = Path(__file__).with_name("grid.toml")
-SCALED: dict[str, dict[str, Any]] = {
-    "OPRAH": {"protocol.name": "oprah", "duration": 3},
-    "AODV": {"protocol.name": "aodv", "duration": 3},
-    "AODV, moving": {"protocol.name": "aodv", "duration": 3, "mobility.model": "waypoint"},
-    "OLSR, its first 12 s": {"protocol.name": "olsr", "duration": 11},
-}
 
 
 def timed(*command: str | Path) -> tuple[str, float]:
@@ -35,38 +27,27 @@ def timed(*command: str | Path) -> tuple[str, float]:
     return output, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
-def beside_ns3(program: Path, protocol: str, rounds: int) -> list[object]:
+def beside_ns3(program: Path, protocol: str, rounds: int, pythons: list[str]) -> Iterator[list[object]]:
     flows = ",".join(flow[end][1:] for flow in tomllib.loads(GRID.read_text())["flow"] for end in ("from", "to"))
-    times = []
+    times: dict[str, list[tuple[float, float, float]]] = {python: [] for python in pythons}
     for _ in range(rounds):
-        output, ours = timed(sys.executable, "-m", "meshair", "run", GRID, "--sim", "--json", "--protocol", protocol)
+        arguments = ("-P", "-m", "meshair", "run", GRID, "--sim", "--json", "--protocol", protocol)
+        runs = {python: timed(python, *arguments) for python in pythons}
         counts, theirs = timed(program, f"--protocol={protocol}", f"--flows={flows}")
-        times.append((ours, theirs, ours / theirs))
-    result, (sent, delivered, frames) = json.loads(output), map(int, counts.split())
-    share = sum(flow["delivered"] for flow in result["flows"]) / sum(flow["sent"] for flow in result["flows"])
-    our_frames = result["air"]["frames"] + result["warmup"]["frames"]
-    return [protocol, *map(median, zip(*times, strict=True)), 100 * share, 100 * delivered / sent, our_frames, frames]
-
-
-def frame_cost(overrides: dict[str, Any], tens: int) -> tuple[float, float]:
-    """Microseconds, setting up included; and receptions a frame. Each ten nodes in a row have a flow along them."""
-    columns = min(tens, 40)
-    flows = [{"from": f"n{10 * n + 1}", "to": f"n{10 * n + 10}"} for n in range(tens)]
-    size = {"topology.rows": 10 * tens // columns, "topology.columns": columns, "flow": flows}
-    started = time.process_time()
-    result = run_virtual(load_experiment(GRID, {"warmup": 0, "duration": 5, **size, **overrides}))
-    seconds, frames = time.process_time() - started, result["air"]["frames"]
-    return 1e6 * seconds / frames, sum(node["received"] for node in result["nodes"]) / frames
+        for python, (_, ours) in runs.items():
+            times[python].append((ours, theirs, ours / theirs))
+    sent, delivered, frames = map(int, counts.split())
+    for python, (output, _) in runs.items():
+        result = json.loads(output)
+        share = sum(flow["delivered"] for flow in result["flows"]) / sum(flow["sent"] for flow in result["flows"])
+        our_frames = result["air"]["frames"] + result["warmup"]["frames"]
+        medians = map(median, zip(*times[python], strict=True))
+        yield [python, protocol, *medians, 100 * share, 100 * delivered / sent, our_frames, frames]
 
 
 if __name__ == "__main__":
+    rounds, pythons = int(sys.argv[1]) if sys.argv[1:] else 2, [sys.executable, *sys.argv[2:]]
     with tempfile.TemporaryDirectory() as directory:
-        peer, rounds = build_peer("ns3_grid", Path(directory)), int(sys.argv[1]) if sys.argv[1:] else 2
-        rows = [beside_ns3(peer, protocol, rounds) for protocol in ("olsr", "aodv")]
-    print_table(["", "CPU s", "ns-3's", "ratio", "delivered %", "ns-3's", "frames", "ns-3's"], rows)
-    rows = []
-    for name, overrides in SCALED.items():
-        before, large, *after = (frame_cost(overrides, tens) for tens in (10, 100, 10, 10))
-        small = sorted([before, *after])[1]
-        rows.append([name, small[0], large[0], large[0] / small[0], small[1], large[1]])
-    print_table(["", "us a frame, 100 nodes", "1,000", "ratio", "receptions a frame, 100", "1,000"], rows)
+        peer = build_peer("ns3_grid", Path(directory))
+        rows = [row for protocol in ("olsr", "aodv") for row in beside_ns3(peer, protocol, rounds, pythons)]
+    print_table(["Python", "", "CPU s", "ns-3's", "ratio", "delivered %", "ns-3's", "frames", "ns-3's"], rows)
