@@ -13,10 +13,12 @@ from meshair.lab.sim.run import run_virtual
 
 GRID = Path(__file__).with_name("grid.toml")
 SCALED: dict[str, dict[str, Any]] = {
-    "OPRAH": {"protocol.name": "oprah", "duration": 3},
-    "AODV": {"protocol.name": "aodv", "duration": 3},
-    "AODV, moving": {"protocol.name": "aodv", "duration": 3, "mobility.model": "waypoint"},
-    "OLSR, its first 12 s": {"protocol.name": "olsr", "duration": 11},
+    "OPRAH, 3 s": {"protocol.name": "oprah", "duration": 3},
+    "AODV, 3 s": {"protocol.name": "aodv", "duration": 3},
+    "AODV, 30 s": {"protocol.name": "aodv", "duration": 30},
+    "AODV, moving, 3 s": {"protocol.name": "aodv", "duration": 3, "mobility.model": "waypoint"},
+    "OLSR, 11 s": {"protocol.name": "olsr", "duration": 11},
+    "OLSR, 60 s": {"protocol.name": "olsr", "duration": 60},
 }
 
 
@@ -26,7 +28,7 @@ def frame_cost(overrides: dict[str, Any], tens: int) -> tuple[float, float]:
     flows = [{"from": f"n{10 * n + 1}", "to": f"n{10 * n + 10}"} for n in range(tens)]
     size = {"topology.rows": 10 * tens // columns, "topology.columns": columns, "flow": flows}
     started = time.process_time()
-    result = run_virtual(load_experiment(GRID, {"warmup": 0, "duration": 5, **size, **overrides}))
+    result = run_virtual(load_experiment(GRID, {"warmup": 0, **size, **overrides}))
     seconds, frames = time.process_time() - started, result["air"]["frames"]
     return 1e6 * seconds / frames, sum(node["received"] for node in result["nodes"]) / frames
 
