@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import mypy_extensions
 import pyroute2
 import pytest
 
@@ -24,6 +25,7 @@ def user():
         home = Path(directory)
         for package in (ROOT / "meshair", Path(pyroute2.__file__).parent):
             shutil.copytree(package, home / package.name)
+        shutil.copy(mypy_extensions.__file__, home)
         (home / "chain.toml").write_text(toml({"topology": chain("abcd"), "protocol": {"name": "static"}}))
         os.chown(home, number, number)
 
