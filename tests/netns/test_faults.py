@@ -6,6 +6,7 @@ import signal
 import stat
 import subprocess
 import time
+from pathlib import Path
 from random import Random
 
 import pytest
@@ -70,19 +71,22 @@ def test_a_full_disk_loses_no_earlier_result(scenario_file, tmp_path):
 @pytest.mark.parametrize("protocol", ["olsr", "aodv"])
 def test_a_route_that_the_kernel_refuses_is_logged_once_and_tried_again(mesh, protocol):
     """While its address is gone, the kernel takes no route from that address."""
-    settings = QUICK_OLSR if protocol == "olsr" else {"name": "aodv"}
+    # Its HELLOs then come from another address, so the old link has to outlast the test.
+    settings = QUICK_OLSR | {"neighbour_hold_time": 120} if protocol == "olsr" else {"name": "aodv"}
     net = mesh({"topology": {"links": [link("a", "b"), link("b", "c", 0.0001)]}, "protocol": settings, "warmup": 0})
+    wait_for(lambda: protocol == "aodv" or net.route("b", "a"))
+    log, refusal = Path(net.status()["nodes"][0]["log"]), "refused the route to 10.44.0.3/32"
     net["a"].run(
         "sh", "-c", "ip address add 10.44.9.9/15 dev wlan0 noprefixroute; ip address del 10.44.0.1/16 dev wlan0"
     )
     net["a"].run("ip", "address", "add", "10.44.9.8/16", "brd", "+", "dev", "wlan0", "noprefixroute")
     net.link("b", "c", 1)
     net["c"].start("ping", "-w", 20, "-i", 0.2, "10.44.7.7", stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    wait_for(lambda: refusal in log.read_text())
     wait_for(lambda: net.status()["nodes"][0]["protocol"].get("routes_refused", 0) >= 5)
     net["a"].run("ip", "address", "add", "10.44.0.1/16", "dev", "wlan0", "noprefixroute")
     wait_for(lambda: "10.44.0.3" in net["a"].run("ip", "route").stdout)
-    with open(net.status()["nodes"][0]["log"]) as log:
-        assert log.read().count("refused the route to 10.44.0.3/32") == 1
+    assert log.read_text().count(refusal) == 1
 
 
 def test_state_and_sockets_are_their_owners_alone_and_odd_names_stay_names(up, tmp_path):

@@ -26,7 +26,8 @@ def test_networks_run_side_by_side_and_leave_the_host_alone(up):
     assert "wlan0" in subprocess.check_output(["ip", "-n", f"{first.name}-a", "link"], text=True)
     assert (first.reaches("a", "c"), second.reaches("a", "c")) == (True, False)
     assert host_state() == before
-    assert meshair_json("down", "--name", first.name)["removed"] == [first.name]
+    removed = meshair_json("down", "--name", first.name)["removed"]  # with any that another test has abandoned
+    assert first.name in removed and second.name not in removed
     assert not traces_of(first.name)
     assert second.reaches("a", "b")
     assert host_state() == before
