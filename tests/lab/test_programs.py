@@ -33,7 +33,7 @@ def test_virtual_time_refuses_programs():
 @root
 def test_the_babeld_example_carries_the_flows_and_ipv6(tmp_path):
     need("babeld")
-    options = ["--set", "duration=4", "--set", "warmup=12", "--out", tmp_path, "--pcap", tmp_path]
+    options = ["--set", "duration=4", "--out", tmp_path, "--pcap", tmp_path]
     result = meshair_json("run", ROOT / "examples/babeld.toml", *options)
     assert all(found["delivered"] > 0.6 * found["sent"] and found["mean_hops"] >= 2 for found in result["flows"])
     assert [(found["node"], found["status"]) for found in result["programs"]] == [("alice", 0)]
